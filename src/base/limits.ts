@@ -1,0 +1,23 @@
+const kibibyte = 1024;
+
+/** Lengths of time, in milliseconds. */
+export const second = 1000;
+export const minute = 60 * second;
+export const hour = 60 * minute;
+export const day = 24 * hour;
+
+/** The fixed limits. `docs/guarantees.md` states each of them. */
+export const limits = {
+  bodyBytes: 64 * kibibyte,
+  bodyDepth: 8,
+  providerReplyBytes: 1024 * kibibyte,
+  providerReplyDepth: 32,
+  stateBytes: 256 * kibibyte,
+  stateDepth: 48,
+  responseBytes: 256 * kibibyte,
+  resumesPerRun: 100,
+  uidLength: 512,
+  nextLength: 1500,
+  loginCookies: 10,
+  loginCookieBytes: 3500,
+} as const;

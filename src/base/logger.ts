@@ -1,0 +1,25 @@
+import { printable } from './text.js';
+
+/** What a log line is about. A line about a run has its id as `run`. */
+export type LogFields = Record<string, unknown>;
+
+/** Where log lines go. `console` and winston fit as they are. */
+export interface Logger {
+  info(message: string, fields?: LogFields): void;
+  warn(message: string, fields?: LogFields): void;
+  error(message: string, fields?: LogFields): void;
+}
+
+function writeLine(level: string, message: string, fields: LogFields = {}): void {
+  const pairs = Object.entries(fields)
+    .filter(([, value]) => value !== undefined)
+    .map(([name, value]) => ` ${name}=${JSON.stringify(value)}`);
+  process.stderr.write(`${printable(`[social-auth] ${level}: ${message}${pairs.join('')}`)}\n`);
+}
+
+/** Writes warnings and errors to standard error, one line each, and keeps quiet about the rest. */
+export const defaultLogger: Logger = {
+  info() {},
+  warn: (message, fields) => writeLine('warn', message, fields),
+  error: (message, fields) => writeLine('error', message, fields),
+};

@@ -1,0 +1,64 @@
+import { createRequire } from 'node:module';
+import type * as OpenTelemetry from '@opentelemetry/api';
+import { AuthError, hasCode } from './errors.js';
+
+const scope = 'durable-social-auth';
+const api = loadApi();
+
+function loadApi(): typeof OpenTelemetry | undefined {
+  try {
+    return createRequire(import.meta.url)('@opentelemetry/api');
+  } catch (error) {
+    if (hasCode(error, 'MODULE_NOT_FOUND')) return undefined;
+    throw error;
+  }
+}
+
+/** The W3C headers that carry the current trace to a worker, if there is one. */
+export function currentTrace(): Record<string, string> | undefined {
+  const carrier: Record<string, string> = {};
+  api?.propagation.inject(api.context.active(), carrier);
+  return carrier.traceparent ? { traceparent: carrier.traceparent } : undefined;
+}
+
+/** Counts an outcome that reached a client. */
+export function countOutcome(attributes: { backend: string; workflow: string; outcome: string }): void {
+  api?.metrics.getMeter(scope).createCounter('social_auth.outcomes').add(1, attributes);
+}
+
+interface StepFacts {
+  run: string;
+  backend: string;
+  step: string;
+  attempt: number;
+  trace: Record<string, string> | undefined;
+}
+
+/** Runs one attempt of a step in a span, and records its duration and whether it is a retry. */
+export function traceStep<Result>(
+  { run, backend, step, attempt, trace }: StepFacts,
+  work: () => Promise<Result>,
+): Promise<Result> {
+  if (!api) return work();
+  const meter = api.metrics.getMeter(scope);
+  if (attempt > 1) meter.createCounter('social_auth.step.retries').add(1, { backend, step });
+  const attributes = { 'social_auth.run': run, 'social_auth.backend': backend, 'social_auth.attempt': attempt };
+  const parent = api.propagation.extract(api.ROOT_CONTEXT, trace ?? {});
+  return api.trace.getTracer(scope).startActiveSpan(step, { attributes }, parent, async (span) => {
+    const startedAt = performance.now();
+    try {
+      return await work();
+    } catch (error) {
+      // Only the code: a message can quote personal data.
+      span.setStatus({
+        code: api.SpanStatusCode.ERROR,
+        message: error instanceof AuthError ? error.code : 'step_failed',
+      });
+      throw error;
+    } finally {
+      const seconds = (performance.now() - startedAt) / 1000;
+      meter.createHistogram('social_auth.step.duration', { unit: 's' }).record(seconds, { backend, step });
+      span.end();
+    }
+  });
+}

@@ -1,0 +1,70 @@
+const invisibleEdges =
+  /^[\s\u200b-\u200f\u2060\ufeff]+|(?<![\s\u200b-\u200f\u2060\ufeff])[\s\u200b-\u200f\u2060\ufeff]+$/gu;
+const graphemes = new Intl.Segmenter('und', { granularity: 'grapheme' });
+
+/** Drops the spaces, zero-width marks and byte-order marks that pasting leaves around a value. */
+export function trim(text: string): string {
+  return text.replace(invisibleEdges, '');
+}
+
+/** One line of well-formed text, or nothing if the value is blank or not text at all. */
+export function cleanText(value: unknown): string | undefined {
+  if (typeof value !== 'string') return undefined;
+  return trim(value.toWellFormed().replace(/\p{Cc}+/gu, ' ')).normalize('NFC') || undefined;
+}
+
+/** Shortens text to a length as JavaScript counts it, never splitting a character. */
+export function cut(text: string, maxLength: number): string {
+  if (text.length <= maxLength) return text;
+  const firstLeftOut = graphemes.segment(text).containing(Math.max(maxLength, 0));
+  return text.slice(0, firstLeftOut?.index);
+}
+
+/** Escapes what a terminal would act on, so that a stranger's text stays text in a log. */
+export function printable(text: string): string {
+  return text.replace(
+    /[\p{Cc}\u2028-\u202e\u2066-\u2069]/gu,
+    (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`,
+  );
+}
+
+/** `load_user` and `LOAD_USER` become `loadUser`. */
+export function camelCase(name: string): string {
+  if (/[a-z]/.test(name) && !name.includes('_')) return name;
+  return name.toLowerCase().replace(/_+([a-z0-9])/g, (_match, letter: string) => letter.toUpperCase());
+}
+
+/** `fooBar` and `foo-bar` become `FOO_BAR`. */
+export function constantCase(name: string): string {
+  return name
+    .replace(/([a-z0-9])([A-Z])/g, '$1_$2')
+    .replace(/[^A-Za-z0-9]+/g, '_')
+    .toUpperCase();
+}
+
+/** The known name that a misspelt one most likely means. */
+export function closest(name: string, known: readonly string[]): string | undefined {
+  const [best] = known
+    .map((candidate) => ({ candidate, distance: editDistance(name.toLowerCase(), candidate.toLowerCase()) }))
+    .sort((a, b) => a.distance - b.distance);
+  return best && best.distance <= 2 ? best.candidate : undefined;
+}
+
+/** The end of an error message about a name: a suggestion if there is one, else the choices. */
+export function suggest(name: string, known: readonly string[]): string {
+  const meant = closest(name, known);
+  return meant ? `Did you mean "${meant}"?` : `Use one of: ${known.join(', ')}.`;
+}
+
+function editDistance(from: string, to: string): number {
+  let row = Array.from({ length: to.length + 1 }, (_, index) => index);
+  for (const letter of from) {
+    const next = [(row[0] ?? 0) + 1];
+    for (let at = 0; at < to.length; at++) {
+      const replaced = (row[at] ?? 0) + (letter === to[at] ? 0 : 1);
+      next.push(Math.min(replaced, (row[at + 1] ?? 0) + 1, (next[at] ?? 0) + 1));
+    }
+    row = next;
+  }
+  return row[to.length] ?? 0;
+}

@@ -1,0 +1,30 @@
+/** Settles as `work` does, or rejects with `timeoutError()` once the time is up. */
+export async function within<Result>(
+  ms: number,
+  work: PromiseLike<Result>,
+  timeoutError: () => Error,
+): Promise<Result> {
+  let timer: NodeJS.Timeout | undefined;
+  const timeout = new Promise<never>((_resolve, reject) => {
+    timer = setTimeout(() => reject(timeoutError()), ms);
+  });
+  try {
+    return await Promise.race([work, timeout]);
+  } finally {
+    clearTimeout(timer);
+  }
+}
+
+/** Shares one call of `load` among its callers for `ms`. A failure is not kept. */
+export function remember<Value>(ms: number, load: () => Promise<Value>): () => Promise<Value> {
+  let kept: { value: Promise<Value>; until: number } | undefined;
+  return () => {
+    if (!kept || kept.until < Date.now()) {
+      kept = { value: load(), until: Date.now() + ms };
+      kept.value.catch(() => {
+        kept = undefined;
+      });
+    }
+    return kept.value;
+  };
+}
