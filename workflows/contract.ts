@@ -1,0 +1,205 @@
+// What the web process, the workflow and the activities say to each other. All of it is stored in histories,
+// so a field may be added here, as an optional one, but never renamed or given a new meaning.
+
+/** The two workflows. */
+export type RunKind = 'authenticate' | 'disconnect';
+
+/** Names of the messages that a run takes. */
+export const messages = {
+  /** Signal: a {@link Resume}. */
+  resume: 'resume',
+  /** Signal: a newer run in the same browser takes this one's place. */
+  replace: 'replace',
+  /** Update: answers with the first {@link Outcome} after a given turn. */
+  outcome: 'outcome',
+} as const;
+
+/** Names of the search attributes, all of type Keyword. */
+export const attributes = {
+  backend: 'SocialAuthBackend',
+  status: 'SocialAuthStatus',
+  step: 'SocialAuthStep',
+  subject: 'SocialAuthSubject',
+} as const;
+
+/** Values of `SocialAuthStatus`. A run that never pauses, retries or fails keeps `started`. */
+export type RunStatus = 'started' | 'waiting' | 'resumed' | 'retrying' | 'done' | Problem['status'];
+
+/** Values by name, in a form that only the activities read. */
+export type Values = Record<string, unknown>;
+
+/** Values to set, and names to remove. */
+export interface Changes {
+  set: Values;
+  remove: string[];
+}
+
+/** When to try a step again. */
+export interface RetryPlan {
+  maximumAttempts: number;
+  initialIntervalMs: number;
+  backoffCoefficient: number;
+  maximumIntervalMs: number;
+}
+
+/** Everything about a step that shapes the workflow's commands. */
+export interface StepPlan {
+  name: string;
+  local: boolean;
+  timeoutMs: number;
+  retry: RetryPlan;
+  /** Set on a partial step: how long each of its pauses may last. */
+  pauseMs?: number;
+  /** Another browser may answer this step's pause; the step checks its proof. */
+  transferable?: boolean;
+  /** A background step that runs however the run ends. */
+  always?: boolean;
+  /** The activity that undoes this step. */
+  undo?: string;
+}
+
+/** A pipeline as it stood when the run began. */
+export interface RunPlan {
+  steps: StepPlan[];
+  background: StepPlan[];
+  /** How long the outcome may wait for the background steps' first attempt. */
+  headStartMs: number;
+  /** Keeps a half-made user that has a link, after a step ends the run with a response. */
+  keep?: StepPlan;
+  /** Removes the link and the user that the run made. */
+  release?: StepPlan;
+  resumeLimit: number;
+}
+
+/** One request, as steps may see it. */
+export interface Visit {
+  /** A secret that only the sending browser's cookie holds. */
+  browser: string;
+  request: { method: string; data: Values; headers: Record<string, string>; ip: string };
+  session: Values;
+}
+
+/** What stays the same for a whole run. */
+export interface RunContext {
+  kind: RunKind;
+  backend: string;
+  /** Where the router is mounted, such as `https://shop.example/auth`. */
+  routesUrl: string;
+  /** Where the person wanted to go. */
+  next?: string;
+  /** The web process's settings, hashed, so that a worker can tell when its own differ. */
+  fingerprint: Record<string, string>;
+  trace?: Record<string, string>;
+}
+
+/** A workflow's input. */
+export interface RunInput {
+  context: RunContext;
+  plan: RunPlan;
+  visit: Visit;
+  /** The first step's arguments. */
+  state: Values;
+  /** What built-in steps tell each other, out of reach of an app's steps. */
+  notes: Values;
+  /** Whether the search attributes are registered. Setting an unregistered one would wedge the run. */
+  searchable: boolean;
+}
+
+/** The `resume` signal. */
+export interface Resume {
+  /** The pause that this answers. */
+  turn: number;
+  visit: Visit;
+}
+
+/** An activity's input. */
+export interface StepCall {
+  context: RunContext;
+  visit: Visit;
+  state: Values;
+  notes: Values;
+  /** The number that the run's next outcome will have. */
+  turn: number;
+  /** How many steps have reported so far. */
+  sequence: number;
+  attempt: number;
+  /** The step paused, and `visit` answers it. */
+  resumed: boolean;
+  /** `visit` comes from a browser other than the run's own. */
+  elsewhere: boolean;
+  pauseMs?: number;
+  /** The steps still to come. */
+  upcoming: string[];
+}
+
+/** What the workflow and the web process need to know of a run's state. */
+export interface Summary {
+  userId?: string;
+  isNew?: boolean;
+  /** The run has made, or shares, a user or a link that is not final yet. */
+  holdsClaim?: boolean;
+  /** Keyed hashes of the address and the uid. */
+  subject?: string;
+}
+
+/** An HTTP response from a step. */
+export interface StepResponse {
+  status: number;
+  headers: [name: string, value: string][];
+  base64Body: string;
+}
+
+/** An activity's result. */
+export interface StepReport {
+  state: Changes;
+  notes: Changes;
+  session: Changes;
+  summary: Summary;
+  response?: StepResponse;
+  /** Another run is signing this person up: call the step again shortly. */
+  busy?: boolean;
+  /** The visiting browser gave its proof, and the run is now its own. */
+  transfer?: boolean;
+  /** How many of the upcoming steps have nothing to do. */
+  skip: number;
+}
+
+/** Why a step, or a run, did not succeed. */
+export interface Problem {
+  status: 'refused' | 'failed' | 'expired' | 'replaced' | 'cancelled';
+  code: string;
+  message: string;
+  step?: string;
+}
+
+/** The detail of an activity's failure. */
+export interface StepFault extends Problem {
+  retry: 'never' | 'bounded' | 'patiently';
+  retryAfterMs?: number;
+}
+
+/** How a run ends. */
+export type Ending =
+  { kind: 'done' } | { kind: 'response'; response: StepResponse } | { kind: 'refused'; problem: Problem };
+
+/** A run that waits for the signal `resume`. */
+export interface Pause {
+  kind: 'paused';
+  response: StepResponse;
+  step: string;
+  until: number;
+}
+
+/** What a run has for its browser: each pause, then its ending. */
+export type Outcome = (Ending | Pause) & {
+  /** Counts a run's outcomes from 1. */
+  turn: number;
+  at: number;
+  /** The browser that may act on this. */
+  browser: string;
+  next?: string;
+  session: Changes;
+  summary: Summary;
+  /** An operator reset the run, so this is a rerun of something that already had its outcome. */
+  wasReset: boolean;
+};

@@ -1,0 +1,84 @@
+import { defineSearchAttributeKey } from '@temporalio/common';
+import { setCurrentDetails, upsertSearchAttributes } from '@temporalio/workflow';
+import { attributes, type Ending, type Pause, type Problem, type RunStatus, type Summary } from './contract.js';
+
+/** What operators see of a run: its search attributes and its current details. Neither holds anything personal. */
+export class Display {
+  readonly #done = new Set<string>();
+  readonly #retrying = new Set<string>();
+  #givenUp?: Problem;
+  #shown = 'started';
+
+  constructor(
+    private readonly run: { readonly summary: Summary },
+    private readonly searchable: boolean,
+  ) {}
+
+  get isRetrying(): boolean {
+    return this.#retrying.size > 0;
+  }
+
+  running(step: string): void {
+    if (!this.isRetrying) this.#describe(`Running \`${step}\`.`);
+  }
+
+  reported(step: string, isDone: boolean): void {
+    if (isDone) this.#done.add(step);
+    if (this.#retrying.delete(step) && !this.isRetrying) this.#index('resumed', step);
+  }
+
+  retrying(step: string, attempt: number, code: string, nextAt: number): void {
+    this.#retrying.add(step);
+    this.#index('retrying', step);
+    this.#describe(
+      `\`${step}\` failed with \`${code}\` on attempt ${attempt}. The next attempt is at ${time(nextAt)}.`,
+    );
+  }
+
+  resumed(step: string): void {
+    this.#index('resumed', step);
+  }
+
+  gaveUp(problem: Problem): void {
+    this.#retrying.delete(problem.step ?? '');
+    this.#givenUp = problem;
+  }
+
+  published(news: Ending | Pause): void {
+    if (news.kind !== 'paused') return;
+    this.#index('waiting', news.step);
+    this.#describe(`\`${news.step}\` waits for the person (signal \`resume\`) until ${time(news.until)}.`);
+  }
+
+  /** Each upsert is a billed action, so a run that went straight through makes none. */
+  closed(news: Ending | Pause): void {
+    const problem = news.kind === 'refused' ? news.problem : this.#givenUp;
+    if (problem) this.#index(problem.status, problem.step);
+    else if (this.#shown !== 'started') this.#index('done', undefined);
+    this.#describe(problem ? `Ended at \`${problem.step}\` with \`${problem.code}\`.` : 'Finished.');
+  }
+
+  #describe(now: string): void {
+    const done = [...this.#done].map((step) => `\`${step}\``).join(', ');
+    setCurrentDetails(`**Now:** ${now}\n\n**Done:** ${done || 'nothing yet'}`);
+  }
+
+  #index(status: RunStatus, step: string | undefined): void {
+    const shown = `${status} ${step}`;
+    if (!this.searchable || shown === this.#shown) return;
+    this.#shown = shown;
+    const keyword = (name: string, value: string | undefined) => ({
+      key: defineSearchAttributeKey(name, 'KEYWORD'),
+      value: value ?? null,
+    });
+    upsertSearchAttributes([
+      keyword(attributes.status, status),
+      keyword(attributes.step, step),
+      keyword(attributes.subject, this.run.summary.subject),
+    ]);
+  }
+}
+
+function time(epochMs: number): string {
+  return `${new Date(epochMs).toISOString().slice(0, 19).replace('T', ' ')} UTC`;
+}
