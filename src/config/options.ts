@@ -1,0 +1,142 @@
+import type { Request } from 'express';
+import type { Connection } from 'mongoose';
+import type { Logger } from '../base/logger.js';
+import type { Strategy, ValidationCode } from '../pipeline/arguments.js';
+import type { User } from '../pipeline/documents.js';
+import type { PipelineEntry } from '../pipeline/pipeline.js';
+import type { Duration } from '../pipeline/step.js';
+import type { Pages } from './pages.js';
+
+/** Options that can be set for the whole app, and again on a backend. `docs/settings.md` has the defaults. */
+export interface BackendSettingOptions {
+  /** The steps of a login. */
+  pipeline?: Iterable<PipelineEntry>;
+  /** The steps of a disconnection. */
+  disconnectPipeline?: Iterable<PipelineEntry>;
+  /** Only these addresses, or those of `whitelistedDomains`, may log in. */
+  whitelistedEmails?: readonly string[];
+  /** Only addresses of exactly these domains, or `whitelistedEmails`, may log in. */
+  whitelistedDomains?: readonly string[];
+  /** Each new identity proves its address by a mailed link. */
+  forceEmailValidation?: boolean;
+  /** Sends the validation mail in place of the built-in one. */
+  emailValidationFunction?: ((strategy: Strategy, code: ValidationCode) => unknown) | string;
+  /** The app's own "check your mail" page. */
+  emailValidationUrl?: string;
+  /** Tells the provider to revoke a removed link's tokens. */
+  revokeTokensOnDisconnect?: boolean;
+  /** Fields of the provider's response to keep on the link: a name, or `[name, nameToKeepItUnder]`. */
+  extraData?: readonly (string | readonly [string, string])[];
+  /** More parameters for the provider's authorisation URL. */
+  authExtraArguments?: Readonly<Record<string, string | number | boolean>>;
+  /** What `create_user` takes from the steps' results or from `details`. */
+  userFields?: readonly string[];
+  /** From names in `details` to fields of the user model. */
+  userFieldMapping?: Readonly<Record<string, string>>;
+  /** User fields that a provider never writes. */
+  protectedUserFields?: readonly string[];
+  /** User fields that a provider writes only while they are empty. */
+  immutableUserFields?: readonly string[];
+  /** Makes the username from the whole address. */
+  usernameIsFullEmail?: boolean;
+  /** Makes usernames lower case, with hyphens. */
+  slugifyUsernames?: boolean;
+  /** Keeps only letters, digits and `_.@+-` in usernames. */
+  cleanUsernames?: boolean;
+  /** The length of the random suffix on a username that is taken. */
+  uuidLength?: number;
+  /** Stores addresses in lower case. */
+  forceEmailLowercase?: boolean;
+  /** Fields of the `/login/` request to copy into the session. */
+  fieldsStoredInSession?: readonly string[];
+  /** The app's login page, where a person starts again. */
+  loginUrl?: string;
+  /** Where a login ends when it has no `next`. */
+  loginRedirectUrl?: string;
+  /** Where a first login ends. */
+  newUserRedirectUrl?: string;
+  /** Where linking a provider ends when it has no `next`. */
+  newAssociationRedirectUrl?: string;
+  /** Where a disconnection ends when it has no `next`. */
+  disconnectRedirectUrl?: string;
+  /** Where a failure goes, with `?error=<code>`. */
+  loginErrorUrl?: string;
+  /** Where an inactive user's login ends. */
+  inactiveUserUrl?: string;
+  /** Other hosts that `next` may point to. */
+  allowedRedirectHosts?: readonly string[];
+  /** How long a pause may last. */
+  partialTtl?: Duration;
+  /** How long one call to the provider may take. */
+  providerTimeout?: Duration;
+  /** Takes every address from the provider as verified. Whoever can show an unconfirmed one there can take over accounts. */
+  unsafeTrustProviderEmails?: boolean;
+}
+
+/** A provider as an app lists it: the result of `github()`, `oidc()` and the like. */
+export interface ConfiguredBackend {
+  readonly name: string;
+}
+
+/** Where Temporal is. Each field falls back on its usual `TEMPORAL_*` variable. */
+export interface TemporalOptions {
+  address?: string;
+  namespace?: string;
+  taskQueue?: string;
+  apiKey?: string;
+  /** `true`, or certificates in PEM form. */
+  tls?: boolean | { ca?: string; cert?: string; key?: string; serverName?: string };
+  /** The Temporal UI, for the command's links and the codec endpoint. */
+  uiUrl?: string;
+}
+
+/** What `onLogin` is told. */
+export interface LoginEvent {
+  user: User;
+  backend: string;
+  isNew: boolean;
+  req: Request;
+}
+
+/** The configuration that the web process and every worker share. Each option can also come from the environment. */
+export interface SocialAuthConfig extends BackendSettingOptions {
+  /** The site's public address. Every URL is built from it, never from the Host header. */
+  baseUrl?: string | undefined;
+  /** 32 characters or more. A list rotates keys, newest first. */
+  encryptionKey?: string | readonly (string | undefined)[] | undefined;
+  /** Where MongoDB is, unless `connection` is given. */
+  mongoUrl?: string | undefined;
+  /** The app's own Mongoose connection. It is never closed for you. */
+  connection?: Connection;
+  /** The app's own user model, its name on the connection, or its import path. */
+  userModel?: { modelName: string; db: Connection } | string;
+  temporal?: TemporalOptions;
+  /** The providers. A name alone takes its keys from the environment. */
+  backends?: readonly (ConfiguredBackend | string)[];
+  /** Where import paths start: the working directory by default. */
+  baseDir?: string;
+  /** How long a request waits for its run before it gets the waiting page. */
+  responseTimeout?: Duration;
+  /** More arguments for the first step, from the request that starts a run. */
+  initialArguments?: (req: Request) => object | undefined | Promise<object | undefined>;
+  /** How validation mail is sent: anything that nodemailer's `createTransport` takes or returns, and the sender. */
+  mail?: { transport: string | object; from: string };
+  /** Limits that hold across processes. `false` turns them off. */
+  rateLimit?: false | { runsPerMinute?: number; mailsPerHour?: number };
+  /** Other origins whose pages may post to the routes, such as a single-page app's. */
+  trustedOrigins?: readonly string[];
+  /** Takes the address of every existing user as verified. Whoever can register an unconfirmed one can share its owner's account. */
+  unsafeTrustUserEmails?: boolean;
+  /** Carries every call to a provider. */
+  fetch?: (url: string, init: RequestInit) => Promise<Response>;
+  /** Called as a person is logged in. What it returns is added to a JSON reply. */
+  onLogin?: (event: LoginEvent) => unknown;
+  /** Replacements for the built-in pages. */
+  pages?: Partial<Pages>;
+  logger?: Logger;
+}
+
+/** Gives a configuration its types. It is checked at start-up. */
+export function defineConfig(config: SocialAuthConfig): SocialAuthConfig {
+  return config;
+}

@@ -1,0 +1,185 @@
+import type { Connection } from 'mongoose';
+import { z } from 'zod';
+import { domainKey, emailKey } from '../base/email.js';
+import { second } from '../base/limits.js';
+import { defaultLogger, type Logger } from '../base/logger.js';
+import { trim } from '../base/text.js';
+import { defaultDisconnectPipeline, defaultPipeline } from '../pipeline/pipeline.js';
+import type { AnyStep } from '../pipeline/step.js';
+import type { BackendSettingOptions, ConfiguredBackend, SocialAuthConfig } from './options.js';
+import type { Pages } from './pages.js';
+import { callable, count, duration, flag, json, list, text, webUrl } from './values.js';
+
+const minKeyLength = 32;
+
+type Option<Name extends keyof SocialAuthConfig> = NonNullable<SocialAuthConfig[Name]>;
+
+const pipeline = list(z.union([callable<AnyStep>(), text], { error: 'must be a function or an import path' })).refine(
+  (steps) => steps.length > 0,
+  'must have at least one step',
+);
+const names = list(text).default([]);
+const hasMethods = <Shape>(methods: string[], problem: string) =>
+  z.custom<Shape>((value) => methods.every((name) => typeof Object(value)[name] === 'function'), problem);
+
+/** Turns each item into the form in which it is compared, or says which one has none. */
+function keys(toKey: (item: string) => string | undefined, what: string) {
+  const item = text.refine((written) => toKey(written) !== undefined, {
+    error: ({ input }) => `(${JSON.stringify(input)}) is not ${what}`,
+  });
+  return list(item.transform((written) => toKey(written) as string)).default([]);
+}
+
+/** A key may hold a comma, so text counts as a list only if a part of it is as long as a key. */
+function splitKeys(value: unknown): unknown {
+  if (typeof value !== 'string') return value;
+  const parts = value.split(/[,\n]/);
+  return trim(value).startsWith('["') || parts.some((part) => trim(part).length >= minKeyLength && part !== value)
+    ? value
+    : [value];
+}
+
+/** The settings that a backend can have its own value for. */
+export const backendSettings = {
+  pipeline: pipeline.prefault(defaultPipeline),
+  disconnectPipeline: pipeline.prefault(defaultDisconnectPipeline),
+  whitelistedEmails: keys(emailKey, 'an email address'),
+  whitelistedDomains: keys((domain) => domainKey(domain.replace(/^@/, '')), 'a domain, such as shop.example'),
+  forceEmailValidation: flag.default(false),
+  emailValidationFunction: z
+    .union([callable<Exclude<Option<'emailValidationFunction'>, string>>(), text], {
+      error: 'must be a function or an import path',
+    })
+    .optional(),
+  emailValidationUrl: text.optional(),
+  revokeTokensOnDisconnect: flag.default(false),
+  extraData: list(
+    z.union([text, z.tuple([text, text]).rest(z.unknown())], { error: 'must be a name or a pair of names' }),
+  ).default([]),
+  authExtraArguments: json(z.record(z.string(), z.coerce.string(), { error: 'must be an object' })).default({}),
+  userFields: list(text).default(['username', 'email']),
+  userFieldMapping: json(z.record(z.string(), text, { error: 'must be an object' })).default({}),
+  protectedUserFields: names,
+  immutableUserFields: names,
+  usernameIsFullEmail: flag.default(false),
+  slugifyUsernames: flag.default(false),
+  cleanUsernames: flag.default(true),
+  uuidLength: count.default(16),
+  forceEmailLowercase: flag.default(false),
+  fieldsStoredInSession: names,
+  loginUrl: text.optional(),
+  loginRedirectUrl: text.optional(),
+  newUserRedirectUrl: text.optional(),
+  newAssociationRedirectUrl: text.optional(),
+  disconnectRedirectUrl: text.optional(),
+  loginErrorUrl: text.optional(),
+  inactiveUserUrl: text.optional(),
+  allowedRedirectHosts: keys(
+    (host) => (host.includes('*') ? undefined : URL.parse(`https://${host.replace(/^https?:\/\//i, '')}`)?.host),
+    'a host, such as shop.example',
+  ),
+  partialTtl: duration.optional(),
+  providerTimeout: duration.default(8 * second),
+  unsafeTrustProviderEmails: flag.default(false),
+} satisfies Record<keyof BackendSettingOptions, z.ZodType>;
+
+/** The fields of `temporal`. */
+export const temporalSettings = {
+  address: text
+    .refine((address) => !address.includes('://'), 'must be host:port, with no scheme')
+    .default('localhost:7233'),
+  namespace: text.default('default'),
+  taskQueue: text.default('social-auth'),
+  apiKey: text.optional(),
+  tls: z
+    .union([flag, z.strictObject({ ca: text, cert: text, key: text, serverName: text }).partial()], {
+      error: 'must be true, false, or an object with ca, cert, key or serverName',
+    })
+    .optional(),
+  uiUrl: webUrl.optional(),
+} satisfies Record<keyof Option<'temporal'>, z.ZodType>;
+
+/** The fields of `mail`. */
+export const mailSettings = {
+  transport: json(z.union([text, z.custom<object>((value) => typeof value === 'object' && value !== null)])).optional(),
+  from: text.optional(),
+} satisfies Record<keyof Option<'mail'>, z.ZodType>;
+
+const page = <Name extends keyof Pages>() => callable<Pages[Name]>().optional();
+const rateLimits = z.strictObject({ runsPerMinute: count.default(120), mailsPerHour: count.default(5) });
+
+/** The settings of the app as a whole. */
+export const appSettings = {
+  baseUrl: webUrl.transform((url) => `${new URL(url).origin}${new URL(url).pathname.replace(/\/+$/, '')}`),
+  encryptionKey: z.preprocess(
+    splitKeys,
+    list(
+      text.refine(
+        (key) => key.length >= minKeyLength,
+        `must have ${minKeyLength} characters or more (make one with: openssl rand -hex 32)`,
+      ),
+    )
+      .refine((given) => given.length > 0, 'must have at least one key')
+      .transform((given) => given as [string, ...string[]]),
+  ),
+  mongoUrl: text
+    .refine((url) => /^mongodb(\+srv)?:\/\//.test(url), 'must begin with mongodb:// or mongodb+srv://')
+    .optional(),
+  connection: hasMethods<Connection>(
+    ['model', 'asPromise'],
+    'must be a Mongoose connection, such as mongoose.connection',
+  ).optional(),
+  userModel: z
+    .union([text, hasMethods<object>(['findById'], '')], {
+      error: 'must be a Mongoose model, its name or its import path',
+    })
+    .optional(),
+  temporal: json(z.looseObject({}, { error: 'must be an object' })).default({}),
+  backends: list(
+    z.union([text, hasMethods<ConfiguredBackend>(['connect'], '')], {
+      error: "must be a name, such as 'github', or a call, such as github()",
+    }),
+  ).refine((given) => given.length > 0, 'must have at least one provider'),
+  baseDir: text.default(() => process.cwd()),
+  responseTimeout: duration.default(15 * second),
+  initialArguments: callable<Option<'initialArguments'>>().optional(),
+  mail: json(z.looseObject({}, { error: 'must be an object' })).default({}),
+  rateLimit: json(
+    z.preprocess(
+      (value) => (flag.safeParse(value).data === true ? {} : (flag.safeParse(value).data ?? value)),
+      z.union([z.literal(false), rateLimits], {
+        error: 'must be false, or an object with runsPerMinute or mailsPerHour',
+      }),
+    ),
+  ).prefault({}),
+  trustedOrigins: list(webUrl.transform((url) => new URL(url).origin)).default([]),
+  unsafeTrustUserEmails: flag.default(false),
+  fetch: callable<Option<'fetch'>>().optional(),
+  onLogin: callable<Option<'onLogin'>>().optional(),
+  pages: z
+    .strictObject({
+      error: page<'error'>(),
+      waiting: page<'waiting'>(),
+      link: page<'link'>(),
+      askEmail: page<'askEmail'>(),
+      emailSent: page<'emailSent'>(),
+      confirmEmail: page<'confirmEmail'>(),
+    })
+    .default({}),
+  logger: hasMethods<Logger>(['info', 'warn', 'error'], 'must have the methods info, warn and error').default(
+    () => defaultLogger,
+  ),
+} satisfies Record<Exclude<keyof SocialAuthConfig, keyof BackendSettingOptions>, z.ZodType>;
+
+/** The values that a shape's settings have once read. */
+export type Parsed<Shape extends z.ZodRawShape> = z.output<z.ZodObject<Shape>>;
+
+/** One backend's settings, with the app's filled in. */
+export type BackendSettings = Parsed<typeof backendSettings>;
+
+/** Where Temporal is. */
+export type TemporalSettings = Parsed<typeof temporalSettings>;
+
+/** The app's settings. */
+export type Settings = Omit<Parsed<typeof appSettings>, 'temporal' | 'mail'> &
+  BackendSettings & { temporal: TemporalSettings; mail: Parsed<typeof mailSettings> };

@@ -1,0 +1,73 @@
+import { readFileSync } from 'node:fs';
+import { configError, messageOf } from '../base/errors.js';
+import { defined, isPlainObject } from '../base/json.js';
+import { closest, constantCase } from '../base/text.js';
+import type { SocialAuthConfig } from './options.js';
+import { type Environment, inCode, inEnvironment, read, refuseUnknown, type Source } from './read.js';
+import { appSettings, backendSettings, mailSettings, type Settings, temporalSettings } from './schema.js';
+import { flag } from './values.js';
+
+/** What every variable of this package begins with. */
+export const envPrefix = 'SOCIAL_AUTH_';
+
+/** The places where a setting of the whole app may be given, strongest first. */
+export function appSources(config: SocialAuthConfig, env: Environment): Source[] {
+  return [inCode(config), inEnvironment(env, envPrefix)];
+}
+
+/** Checks a configuration, and fills it in from the environment and the defaults. */
+export function readSettings(config: SocialAuthConfig, env: Environment): Settings {
+  if (!isPlainObject(config)) throw configError('The config must be an object: export default defineConfig({ … }).');
+  const shape = { ...appSettings, ...backendSettings };
+  refuseUnknown(config, Object.keys(shape), 'the config');
+  const { temporal, mail, ...settings } = read(shape, appSources(config, env));
+  refuseUnknown(temporal, Object.keys(temporalSettings), 'temporal');
+  refuseUnknown(mail, Object.keys(mailSettings), 'mail');
+  return {
+    ...settings,
+    temporal: read(temporalSettings, [
+      inCode(temporal, 'temporal.'),
+      inEnvironment(env, `${envPrefix}TEMPORAL_`),
+      (name) => ({ value: name === 'tls' ? certificatesIn(env) : undefined, label: 'TEMPORAL_TLS_*' }),
+      inEnvironment(env, 'TEMPORAL_'),
+    ]),
+    mail: read(mailSettings, [inCode(mail, 'mail.'), inEnvironment(env, `${envPrefix}MAIL_`)]),
+  };
+}
+
+/**
+ * Refuses a variable that is a slip of the finger away from a setting: a misspelt whitelist would let everyone in.
+ * Any other unknown one is the app's own, for `strategy.setting`.
+ */
+export function refuseMisspeltVariables(env: Environment, backendNames: readonly string[]): void {
+  const known = Object.keys({ ...appSettings, ...backendSettings }).map(constantCase);
+  const prefixes = [envPrefix, ...backendNames.map((name) => `${envPrefix}${constantCase(name)}_`)];
+  for (const prefix of prefixes) {
+    for (const variable of Object.keys(env).filter((name) => name.startsWith(prefix))) {
+      const name = variable.slice(prefix.length);
+      const meant = name.length >= 7 && !known.includes(name) && closest(name, known);
+      const isAnothers = meant && prefixes.some((other) => variable === `${other}${meant}`);
+      if (meant && !isAnothers) throw configError(`Unknown variable ${variable}. Did you mean ${prefix}${meant}?`);
+    }
+  }
+}
+
+/** The certificates that Temporal's own tools take from the environment. */
+function certificatesIn(env: Environment): object | undefined {
+  if (flag.safeParse(env.TEMPORAL_TLS).data === false) return undefined;
+  const pem = (name: string) => {
+    const path = env[`TEMPORAL_TLS_${name}_PATH`];
+    try {
+      return path ? readFileSync(path, 'utf8') : env[`TEMPORAL_TLS_${name}_DATA`] || undefined;
+    } catch (cause) {
+      throw configError(`TEMPORAL_TLS_${name}_PATH cannot be read: ${messageOf(cause)}`, cause);
+    }
+  };
+  const tls = defined({
+    ca: pem('SERVER_CA_CERT'),
+    cert: pem('CLIENT_CERT'),
+    key: pem('CLIENT_KEY'),
+    serverName: env.TEMPORAL_TLS_SERVER_NAME || undefined,
+  });
+  return Object.keys(tls).length > 0 ? tls : undefined;
+}

@@ -1,0 +1,87 @@
+import type { HydratedDocument, Model } from 'mongoose';
+
+/**
+ * Tells the types about an app's own user model:
+ * `declare module 'durable-social-auth' { interface Register { user: HydratedDocument<Member> } }`.
+ */
+// biome-ignore lint/suspicious/noEmptyInterface: apps add to it
+export interface Register {}
+
+/** The fields of the default user model. */
+export interface DefaultUserFields {
+  username: string;
+  email?: string;
+  emailVerified: boolean;
+  firstName?: string;
+  lastName?: string;
+  fullname?: string;
+  /** A hash, never the password. */
+  password?: string;
+  isActive: boolean;
+  dateJoined: Date;
+}
+
+/** The methods of the default user model. */
+export interface DefaultUserMethods {
+  /** Hashes a password with scrypt. A user who is already stored is saved at once. */
+  setPassword(password: string): Promise<void>;
+  /** Whether this is the user's password. */
+  checkPassword(password: string): Promise<boolean>;
+  /** Whether a password is a way to log in for this user. */
+  hasUsablePassword(): boolean;
+}
+
+/** A user: a document of the default model, or of the one named in {@link Register}. */
+export type User = Register extends { user: infer Own }
+  ? Own
+  : HydratedDocument<DefaultUserFields, DefaultUserMethods> & { id: string };
+
+type UserFields = User extends HydratedDocument<infer Fields> ? Fields : never;
+
+/** The fields of a link between a user and an identity at a provider. */
+export interface LinkFields {
+  provider: string;
+  /** The issuer or tenant within which `uid` is unique; empty for most providers. */
+  tenant: string;
+  uid: string;
+  /** The user's `_id`. */
+  user: User['_id'];
+  /** Tokens and the `extraData` fields. Encrypted in MongoDB, and left out of JSON. Assign a whole object to change it. */
+  extraData: Record<string, unknown>;
+  /** The run that is making this link has not finished, so nobody can log in by it yet. */
+  pending?: boolean;
+  /** The run that finished this link, and whether that run made the user too. */
+  origin?: { run: string; madeUser: boolean };
+  /** Until when one caller has the refresh token to itself. */
+  refreshingUntil?: Date;
+  /** Which field an imported link's `uid` holds, while that is not the provider's stable id. */
+  legacyKey?: string;
+}
+
+/** A `UserSocialAuth` document. */
+export type Link = HydratedDocument<LinkFields>;
+
+/** The fields of an email validation code. */
+export interface CodeFields {
+  /** A hash of the code. */
+  code: string;
+  email: string;
+  verified: boolean;
+  expiresAt: Date;
+  run: string;
+  /** The pause that the code answers. */
+  turn: number;
+  backend: string;
+  /** The identity that the code would confirm, as a person would recognise it. */
+  identity: string;
+  firstBrowserOnly: boolean;
+  /** A hash of the browser that spent the code. */
+  spentBy?: string;
+}
+
+/** The Mongoose models. */
+export interface Models {
+  User: Model<UserFields, object, object, object, User>;
+  UserSocialAuth: Model<LinkFields>;
+  Code: Model<CodeFields>;
+}
