@@ -1,0 +1,135 @@
+import type { z } from 'zod';
+import type { JsonObject } from '../base/json.js';
+import type { BackendSettingOptions, ConfiguredBackend } from '../config/options.js';
+import type { BackendSettings } from '../config/schema.js';
+import type { ProviderHttp } from './http.js';
+
+/** A provider's JSON before anything is known of it. Any field can be read, and any may be missing. */
+export interface Reply {
+  readonly [field: string]: Reply | undefined;
+}
+
+/** Where a provider's reply holds what the pipeline needs. Values are checked and cleaned afterwards. */
+export interface Profile {
+  /** The id that never changes and is never given to anyone else. */
+  uid: unknown;
+  /** The tenant or issuer, if uids are unique only within one. */
+  tenant?: unknown;
+  username?: unknown;
+  email?: unknown;
+  /** True only if the provider vouches that the person controls the address. */
+  emailVerified?: unknown;
+  firstName?: unknown;
+  lastName?: unknown;
+  fullname?: unknown;
+  [otherDetail: string]: unknown;
+}
+
+/** A token reply. `expires_at`, in seconds since the epoch, is filled in from `expires_in`. */
+export interface Tokens extends JsonObject {
+  access_token?: string;
+  refresh_token?: string;
+  id_token?: string;
+  expires_at?: number;
+}
+
+/** One trip to the provider and back. */
+export interface Attempt {
+  state: string;
+  redirectUri: string;
+  /** Known only to the browser's cookie. The PKCE verifier and the nonce are derived from it. */
+  secret: string;
+}
+
+/** The provider's answer to an attempt. */
+export interface Callback extends Attempt {
+  data: JsonObject;
+  /** What `begin` asked to have kept. */
+  memo?: JsonObject;
+}
+
+/** How to talk to one provider. */
+export interface Protocol {
+  kind: 'oauth2' | 'oidc' | 'oauth1' | 'passport' | 'email';
+  /** Set when every identity of this backend has the same issuer, which is then their tenant. */
+  issuer?: string;
+  /** Where to send the browser. */
+  begin(attempt: Attempt): Promise<{ url: string; memo?: JsonObject }>;
+  /** Spends the callback's code. It does nothing else, as its result must be stored before anything can fail. */
+  exchange(callback: Callback): Promise<Tokens>;
+  /** Checks the tokens, and fetches what the provider knows of the person. */
+  fetchProfile(tokens: Tokens, callback: Callback): Promise<JsonObject>;
+  profile(response: Reply): Profile;
+  /** Fields of the response that older versions of python-social-auth used as the uid. */
+  olderIdKeys?: readonly string[];
+  refresh?(tokens: Tokens, uid: string): Promise<Tokens>;
+  revoke?(tokens: Tokens, uid: string): Promise<void>;
+  /** Checks an ID token that a native app obtained, and gives its claims. */
+  verifyIdToken?(idToken: string, nonce: string): Promise<JsonObject>;
+  /** Fetches the provider's metadata, to see that it is there. */
+  discover?(): Promise<unknown>;
+}
+
+/** A backend, ready for use. */
+export interface Backend {
+  name: string;
+  title: string;
+  protocol: Protocol;
+  settings: BackendSettings;
+  /** Reads any setting by its name in code or in the environment. */
+  setting(name: string, fallback?: unknown): unknown;
+}
+
+/** How each of a provider's own options is read. */
+export type OptionShape<Options> = { [Name in keyof Options]: z.ZodType<Options[Name]> };
+
+/** A provider with the options that an app gave it, which start-up completes from the environment. */
+export interface BackendDefinition extends ConfiguredBackend {
+  title: string;
+  given: object;
+  shape: z.ZodRawShape;
+  connect(options: never, http: ProviderHttp): Protocol;
+}
+
+/** What a backend takes: the provider's own options, any per-backend setting, and another name or title. */
+export type BackendOptions<Options> = {
+  [Name in keyof Options]?: (Options[Name] extends string[] ? readonly string[] | string : Options[Name]) | undefined;
+} & BackendSettingOptions & {
+    /** The name in routes, in links and in variables. Give one to use a provider twice. */
+    name?: string;
+    /** The name that people see. */
+    title?: string;
+  };
+
+/** Makes a backend. An option that is left out is read from `SOCIAL_AUTH_<NAME>_<OPTION>`. */
+export type BackendFactory<Options> = (options?: BackendOptions<Options>) => ConfiguredBackend;
+
+/** A provider's default name and title, and the options that it needs besides the client's keys. */
+export interface ProviderIdentity<Options> {
+  name: string;
+  title: string;
+  options?: OptionShape<Options>;
+}
+
+/** Makes a provider's factory. */
+export function defineBackend<Options>(
+  identity: ProviderIdentity<Options>,
+  connect: (options: Options, http: ProviderHttp) => Protocol,
+): BackendFactory<Options> {
+  return (options) => {
+    const { name = identity.name, title = identity.title || name, ...given } = options ?? {};
+    const definition: BackendDefinition = { name, title, given, shape: identity.options ?? {}, connect };
+    return definition;
+  };
+}
+
+/** A declaration, or a function of the provider's options that gives one. */
+export type Declared<Options, Declaration> = Declaration | ((options: Options) => Declaration);
+
+/** The declaration for these options. */
+export function declarationOf<Options, Declaration extends object>(
+  declared: Declared<Options, Declaration>,
+  options: Options,
+): Declaration {
+  return typeof declared === 'function' ? declared(options) : declared;
+}

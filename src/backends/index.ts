@@ -1,0 +1,5 @@
+export type { BackendOptions, Profile, Reply } from './backend.js';
+export { email } from './protocols/email.js';
+export { oauth2 } from './protocols/oauth2.js';
+export { oidc } from './protocols/oidc.js';
+export * from './providers/index.js';

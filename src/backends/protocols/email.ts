@@ -1,0 +1,13 @@
+import { AuthError } from '../../base/errors.js';
+import { type BackendFactory, defineBackend } from '../backend.js';
+
+const noProvider = () => Promise.reject(new AuthError('bad_request', 'The email backend has no provider to call.'));
+
+/** Passwordless login by a mailed link. The address is proven before any other step runs, whatever the pipeline says. */
+export const email: BackendFactory<unknown> = defineBackend({ name: 'email', title: 'Email' }, () => ({
+  kind: 'email',
+  begin: noProvider,
+  exchange: noProvider,
+  fetchProfile: noProvider,
+  profile: (proven) => ({ uid: proven.email, email: proven.email, emailVerified: true }),
+}));

@@ -1,0 +1,35 @@
+import { createHmac } from 'node:crypto';
+import { text, words } from '../../config/values.js';
+import type { ProviderApi } from '../api.js';
+import { oauth2Backend } from '../protocols/oauth2.js';
+
+const proof = (api: ProviderApi) =>
+  createHmac('sha256', api.clientSecret).update(String(api.tokens.access_token)).digest('hex');
+
+/** Facebook. `fields` adds to what the profile call asks for. Its `verified` is about the account, not the address. */
+export const facebook = oauth2Backend(
+  { name: 'facebook', title: 'Facebook', options: { apiVersion: text.default('24.0'), fields: words.default([]) } },
+  ({ apiVersion, fields }) => {
+    const graph = `https://graph.facebook.com/v${apiVersion}`;
+    const wanted = encodeURIComponent(['id', 'name', 'first_name', 'last_name', 'email', ...fields].join());
+    return {
+      authorizationUrl: `https://www.facebook.com/v${apiVersion}/dialog/oauth`,
+      tokenUrl: `${graph}/oauth/access_token`,
+      tokenMethod: 'GET',
+      scope: ['email'],
+      scopeSeparator: ',',
+      userinfo: (api) => api.call(`${graph}/me?fields=${wanted}&appsecret_proof=${proof(api)}`),
+      revoke: (api, uid) =>
+        api.call(`${graph}/${encodeURIComponent(uid)}/permissions?appsecret_proof=${proof(api)}`, { method: 'DELETE' }),
+      profile: (me) => ({
+        uid: me.id,
+        username: me.username ?? me.name,
+        email: me.email,
+        emailVerified: false,
+        firstName: me.first_name,
+        lastName: me.last_name,
+        fullname: me.name,
+      }),
+    };
+  },
+);

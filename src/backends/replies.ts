@@ -1,0 +1,29 @@
+import type { Profile, Reply } from './backend.js';
+
+/** Whether a provider said yes, in any of the ways that providers do. */
+export function isTrue(value: unknown): boolean {
+  return value === true || value === 1 || (typeof value === 'string' && /^(true|1)$/i.test(value));
+}
+
+/** The items of what should be a list. */
+export function listOf(value: Reply | undefined): Reply[] {
+  return Array.isArray(value) ? value.filter((item) => item !== null) : [];
+}
+
+/** The text of what should be an id or a name; nothing for anything else. */
+export function textOf(value: unknown): string | undefined {
+  return (typeof value === 'string' && value) || (Number.isSafeInteger(value) ? String(value) : undefined);
+}
+
+/** Reads OpenID Connect's standard claims. */
+export function standardClaims(claims: Reply): Profile {
+  return {
+    uid: claims.sub,
+    username: claims.preferred_username ?? claims.nickname,
+    email: claims.email,
+    emailVerified: claims.email_verified,
+    firstName: claims.given_name,
+    lastName: claims.family_name,
+    fullname: claims.name,
+  };
+}

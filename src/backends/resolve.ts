@@ -1,0 +1,78 @@
+import { configError } from '../base/errors.js';
+import { camelCase, constantCase, suggest } from '../base/text.js';
+import type { SocialAuthConfig } from '../config/options.js';
+import { type Environment, inCode, inEnvironment, read, refuseUnknown } from '../config/read.js';
+import { backendSettings, type Settings } from '../config/schema.js';
+import { appSources, envPrefix, refuseMisspeltVariables } from '../config/settings.js';
+import type { Backend, BackendDefinition } from './backend.js';
+import { ProviderHttp } from './http.js';
+import { email } from './protocols/email.js';
+import { oidc } from './protocols/oidc.js';
+import * as providers from './providers/index.js';
+
+/** python-social-auth's names for a client's keys. */
+const variableNames = { clientId: 'KEY', clientSecret: 'SECRET' };
+
+/** The backends that a name alone can stand for. */
+export function builtInBackends(): BackendDefinition[] {
+  return [...Object.values(providers), oidc, email].map((factory) => factory() as BackendDefinition);
+}
+
+/** Completes each configured backend from the environment and the app's settings. */
+export function resolveBackends(config: SocialAuthConfig, settings: Settings, env: Environment): Map<string, Backend> {
+  const definitions = settings.backends.map((entry) =>
+    typeof entry === 'string' ? findBuiltIn(entry) : (entry as BackendDefinition),
+  );
+  const backends = new Map<string, Backend>();
+  for (const definition of definitions) {
+    const { name } = definition;
+    if (!/^[a-z0-9][\w-]{0,63}$/i.test(name))
+      throw configError(`backends: the name "${name}" must be letters, digits, "-" and "_".`);
+    if (backends.has(name))
+      throw configError(`backends: two are named "${name}". Give one another name, as in { name: '${name}-2' }.`);
+    backends.set(name, resolve(definition, config, settings, env));
+  }
+  refuseMisspeltVariables(env, [...backends.keys()]);
+  return backends;
+}
+
+function findBuiltIn(name: string): BackendDefinition {
+  const all = builtInBackends();
+  const found = all.find((definition) => definition.name === name.toLowerCase());
+  if (found) return found;
+  const names = all.map((definition) => definition.name);
+  const longer = names.find((known) => known.startsWith(`${name.toLowerCase()}-`));
+  throw configError(`backends: there is no built-in "${name}". ${suggest(longer ?? name, names)}`);
+}
+
+function resolve(
+  { name, title, given, shape, connect }: BackendDefinition,
+  config: SocialAuthConfig,
+  app: Settings,
+  env: Environment,
+): Backend {
+  refuseUnknown(
+    given,
+    [...Object.keys(shape), ...Object.keys(backendSettings), 'name', 'title'],
+    `the backend "${name}"`,
+  );
+  const own = [
+    inCode(given, `backend "${name}": `),
+    inEnvironment(env, `${envPrefix}${constantCase(name)}_`, variableNames),
+  ];
+  const sources = [...own, ...appSources(config, env)];
+  const options = read(shape, own);
+  const settings = read(backendSettings, sources);
+  const known: Record<string, unknown> = { ...app, ...settings, ...options, key: options.clientId };
+  return {
+    name,
+    title,
+    settings,
+    protocol: connect(options as never, new ProviderHttp(settings.providerTimeout, app.fetch)),
+    setting(written, fallback) {
+      const key = camelCase(written.replace(envPrefix, ''));
+      if (Object.hasOwn(known, key)) return known[key] ?? fallback;
+      return sources.map((source) => source(key).value).find((value) => typeof value === 'string') ?? fallback;
+    },
+  };
+}

@@ -1,0 +1,50 @@
+import mongoose from 'mongoose';
+import { AuthError } from '../base/errors.js';
+import type { Keyring } from '../base/keyring.js';
+import { digest } from '../base/secrets.js';
+import { trim } from '../base/text.js';
+import type { CodeFields, Models } from '../pipeline/documents.js';
+
+/** A run's code for an address, as a UUID v4. Derived, so that a retry or a resend mails the same one. */
+export function codeFor(keyring: Keyring, run: string, email: string): string {
+  const hex = keyring.hash('validation code', run, email);
+  const variant = '89ab'[Number.parseInt(hex.charAt(16), 16) % 4];
+  return `${hex.slice(0, 8)}-${hex.slice(8, 12)}-4${hex.slice(13, 16)}-${variant}${hex.slice(17, 20)}-${hex.slice(20)}`;
+}
+
+/** The form in which a code is stored. */
+export function hashCode(code: string): string {
+  return digest('validation code', trim(code).toLowerCase());
+}
+
+/** Finds the record of a code that someone presents. */
+export async function findCode({ Code }: Models, code: unknown): Promise<CodeFields> {
+  const found = typeof code === 'string' && (await Code.findOne({ code: hashCode(code) }).lean());
+  if (!found) throw new AuthError('invalid_code');
+  return found;
+}
+
+/** Refuses a code that this browser can no longer use. */
+export function assertLive(code: CodeFields, browser: string | undefined): void {
+  if (code.verified && code.spentBy !== digest(browser ?? '')) throw new AuthError('code_used');
+  if (!code.verified && code.expiresAt < new Date()) throw new AuthError('code_expired');
+}
+
+/** Spends a code, if it is this run's for this address. Only the browser that spent it can spend it again, as a retry does. */
+export async function spendCode(
+  { Code }: Models,
+  proof: { code: string; run: string; email: string; browser: string; elsewhere: boolean },
+): Promise<boolean> {
+  const spentBy = digest(proof.browser);
+  const { matchedCount } = await Code.updateOne(
+    {
+      code: hashCode(proof.code),
+      run: proof.run,
+      email: proof.email,
+      ...(proof.elsewhere && { firstBrowserOnly: false }),
+      $or: [{ verified: false, expiresAt: mongoose.trusted({ $gt: new Date() }) }, { spentBy }],
+    },
+    { verified: true, spentBy },
+  );
+  return matchedCount === 1;
+}

@@ -1,0 +1,109 @@
+import mongoose, { type Connection } from 'mongoose';
+import { AuthError, configError, messageOf } from '../base/errors.js';
+import type { Keyring } from '../base/keyring.js';
+import { second } from '../base/limits.js';
+import { scrub } from '../base/secrets.js';
+import { within } from '../base/time.js';
+import { importExport } from '../config/import-path.js';
+import type { Settings } from '../config/schema.js';
+import type { Models } from '../pipeline/documents.js';
+import { Accounts } from './accounts.js';
+import { Claims } from './claims.js';
+import { Ledger } from './ledger.js';
+import { Links } from './links.js';
+import { defineModels } from './models.js';
+import { RateLimits } from './rate-limits.js';
+
+const connectTimeoutMs = 10 * second;
+
+/** Everything that is kept in MongoDB. */
+export interface Storage {
+  connection: Connection;
+  models: Models;
+  links: Links;
+  claims: Claims;
+  accounts: Accounts;
+  ledger: Ledger;
+  rateLimits: RateLimits;
+  /** Closes the connection, unless it is the app's own. */
+  close(): Promise<void>;
+}
+
+/** Connects, and resolves once the unique indexes that every race depends on are in place. */
+export async function openStorage(settings: Settings, keyring: Keyring): Promise<Storage> {
+  const ownUser = await findUserModel(settings);
+  const borrowed = settings.connection ?? (settings.mongoUrl ? undefined : ownUser?.db);
+  const connection = borrowed ?? connect(settings.mongoUrl);
+  const close = async () => {
+    if (!borrowed) await connection.close();
+  };
+  try {
+    const db = await databaseOf(connection, borrowed !== undefined);
+    const models = defineModels(connection, keyring, ownUser);
+    const storage = {
+      connection,
+      models,
+      links: new Links(models, keyring),
+      claims: new Claims(db, models),
+      accounts: new Accounts(db),
+      ledger: new Ledger(db, keyring),
+      rateLimits: new RateLimits(db, keyring, settings.rateLimit),
+      close,
+    };
+    await createIndexes(storage);
+    return storage;
+  } catch (error) {
+    await close();
+    throw error;
+  }
+}
+
+function connect(mongoUrl: string | undefined): Connection {
+  if (!mongoUrl)
+    throw configError('mongoUrl is missing. Set it in the config, set SOCIAL_AUTH_MONGO_URL, or pass connection.');
+  // During an outage a query should fail in seconds, not sit in a buffer.
+  return mongoose.createConnection(mongoUrl, {
+    serverSelectionTimeoutMS: 3 * second,
+    bufferCommands: false,
+    autoCreate: false,
+  });
+}
+
+async function databaseOf(connection: Connection, isBorrowed: boolean): Promise<mongoose.mongo.Db> {
+  const remedy = isBorrowed ? 'Connect Mongoose before you set up social auth.' : 'Start it, or correct mongoUrl.';
+  try {
+    await within(connectTimeoutMs, connection.asPromise(), () => new Error('no answer'));
+    if (!connection.db) throw new Error('the connection is not open');
+    return connection.db;
+  } catch (cause) {
+    throw new AuthError('storage_unavailable', `MongoDB cannot be reached (${scrub(messageOf(cause))}). ${remedy}`, {
+      cause,
+    });
+  }
+}
+
+async function findUserModel({ userModel, connection, baseDir }: Settings): Promise<Models['User'] | undefined> {
+  if (typeof userModel !== 'string') return userModel as Models['User'] | undefined;
+  const found = /[.#]/.test(userModel)
+    ? await importExport(userModel, baseDir, 'userModel')
+    : (connection ?? mongoose).models[userModel];
+  if (typeof found !== 'function' || !('schema' in found)) {
+    throw configError(`userModel: "${userModel}" is not a Mongoose model. Pass the model itself, or its import path.`);
+  }
+  return found as unknown as Models['User'];
+}
+
+async function createIndexes({ models, claims, ledger, rateLimits }: Omit<Storage, 'close'>): Promise<void> {
+  try {
+    await Promise.all(
+      [models.User, models.UserSocialAuth, models.Code, claims, ledger, rateLimits].map((owner) =>
+        owner.createIndexes(),
+      ),
+    );
+  } catch (cause) {
+    throw configError(
+      `MongoDB refused an index: ${messageOf(cause)}. Remove the duplicates or the conflicting index.`,
+      cause,
+    );
+  }
+}

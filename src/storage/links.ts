@@ -1,0 +1,83 @@
+import mongoose from 'mongoose';
+import { hasCode } from '../base/errors.js';
+import type { Keyring } from '../base/keyring.js';
+import type { Link, LinkFields, Models } from '../pipeline/documents.js';
+
+/** Who someone is at a provider. */
+export type Identity = Pick<LinkFields, 'provider' | 'tenant' | 'uid'>;
+
+type ExtraData = LinkFields['extraData'];
+
+/** Matches the links that someone can log in by. */
+export const finished = () => ({ pending: mongoose.trusted({ $ne: true }) });
+
+/** Reads and writes `UserSocialAuth` documents. */
+export class Links {
+  constructor(
+    private readonly models: Models,
+    private readonly keyring: Keyring,
+  ) {}
+
+  /** An identity's link, finished or not. */
+  find(identity: Identity): Promise<Link | null> {
+    return this.models.UserSocialAuth.findOne(identity).exec();
+  }
+
+  /** A user's finished links, oldest first. */
+  ofUser(userId: unknown, provider?: string): Promise<Link[]> {
+    const filter = { user: userId as LinkFields['user'], ...(provider && { provider }), ...finished() };
+    return this.models.UserSocialAuth.find(filter)
+      .exec()
+      .then((links) => links.sort((a, b) => String(a._id).localeCompare(String(b._id))));
+  }
+
+  /** Makes a pending link, or gives the one that another run made first. The caller checks whose it is. */
+  async createPending(identity: Identity, userId: unknown): Promise<Link> {
+    try {
+      return await this.models.UserSocialAuth.create({
+        ...identity,
+        user: userId as LinkFields['user'],
+        pending: true,
+      });
+    } catch (error) {
+      const existing = hasCode(error, 11000) && (await this.find(identity));
+      if (existing) return existing;
+      throw error;
+    }
+  }
+
+  /** Moves a link that an app or an import made under another key to its identity. Gives nothing if there is none. */
+  async adopt(from: Identity & Pick<LinkFields, 'legacyKey'>, identity: Identity): Promise<Link | null> {
+    const filter = { ...from, legacyKey: from.legacyKey ?? mongoose.trusted({ $exists: false }) };
+    return this.models.UserSocialAuth.findOneAndUpdate(
+      filter,
+      { $set: identity, $unset: { legacyKey: 1 } },
+      { returnDocument: 'after' },
+    );
+  }
+
+  /** Changes a link's extra data, starting again if someone else changed it meanwhile, so that no refresh token is lost. */
+  async updateExtraData(link: Link, change: (current: ExtraData) => ExtraData): Promise<void> {
+    const { collection } = this.models.UserSocialAuth;
+    let sealed = sealedExtraData(link);
+    for (;;) {
+      const next = this.keyring.seal('extra-data', change(sealed ? this.keyring.open('extra-data', sealed) : {}));
+      const { matchedCount } = await collection.updateOne(
+        { _id: link._id, extraData: sealed ?? null },
+        { $set: { extraData: next } },
+      );
+      if (matchedCount === 1) {
+        link.set('extraData', next).unmarkModified('extraData');
+        return;
+      }
+      const stored = await collection.findOne({ _id: link._id });
+      if (!stored) return;
+      sealed = stored.extraData;
+    }
+  }
+}
+
+/** A link's extra data as it is stored. */
+export function sealedExtraData(link: Link): string | undefined {
+  return link.get('extraData', null, { getters: false }) as unknown as string | undefined;
+}

@@ -1,0 +1,70 @@
+import { type Connection, type Model, Schema } from 'mongoose';
+import type { Keyring } from '../base/keyring.js';
+import { day, second } from '../base/limits.js';
+import type { CodeFields, LinkFields, Models } from '../pipeline/documents.js';
+import { defaultUserSchema } from './user.js';
+
+/** An expired code is kept for a while, so that its link can say "expired" and not "unknown". */
+const expiredCodeKeptSeconds = day / second;
+
+/** Puts the models on a connection. Without `User`, the connection's own model of that name is used, or the default. */
+export function defineModels(connection: Connection, keyring: Keyring, ownUser?: Models['User']): Models {
+  const User =
+    ownUser ?? ((connection.models.User ?? connection.model('User', defaultUserSchema())) as unknown as Models['User']);
+  // The schemas close over the keys, so a second set-up on one connection must not reuse the first's.
+  const define = <Fields>(name: string, schema: Schema<Fields>, collection: string) =>
+    connection.model(name, schema, collection, { overwriteModels: true }) as unknown as Model<Fields>;
+  return {
+    User,
+    UserSocialAuth: define('UserSocialAuth', linkSchema(keyring, User), 'social_auth_links'),
+    Code: define('SocialAuthCode', codeSchema(), 'social_auth_codes'),
+  };
+}
+
+function linkSchema(keyring: Keyring, User: Models['User']): Schema<LinkFields> {
+  const schema = new Schema(
+    {
+      provider: { type: String, required: true },
+      tenant: { type: String, default: '' },
+      uid: { type: String, required: true },
+      user: { type: User.schema.path('_id').instance, ref: User.modelName, required: true, index: true },
+      extraData: {
+        type: Schema.Types.Mixed,
+        get: (stored: unknown) => (typeof stored === 'string' ? keyring.open('extra-data', stored) : {}),
+        set: (value: unknown) =>
+          typeof value === 'object' && value !== null ? keyring.seal('extra-data', value) : value,
+      },
+      pending: Boolean,
+      origin: new Schema({ run: String, madeUser: Boolean }, { _id: false }),
+      refreshingUntil: Date,
+      legacyKey: String,
+    },
+    {
+      autoIndex: false,
+      versionKey: false,
+      toJSON: { getters: false, transform: (_link, { extraData: _sealed, ...rest }) => rest },
+      toObject: { getters: false },
+    },
+  );
+  // No collation: uids that differ only in letter case are different people.
+  schema.index({ provider: 1, uid: 1, tenant: 1 }, { unique: true });
+  return schema as unknown as Schema<LinkFields>;
+}
+
+function codeSchema(): Schema<CodeFields> {
+  return new Schema<CodeFields>(
+    {
+      code: { type: String, required: true, unique: true },
+      email: { type: String, required: true },
+      verified: { type: Boolean, default: false },
+      expiresAt: { type: Date, required: true, expires: expiredCodeKeptSeconds },
+      run: { type: String, required: true, index: true },
+      turn: Number,
+      backend: String,
+      identity: String,
+      firstBrowserOnly: Boolean,
+      spentBy: String,
+    },
+    { autoIndex: false, versionKey: false },
+  );
+}

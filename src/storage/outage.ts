@@ -1,0 +1,30 @@
+import { AuthError } from '../base/errors.js';
+import { second } from '../base/limits.js';
+import { scrub } from '../base/secrets.js';
+import { within } from '../base/time.js';
+
+const requestPatienceMs = 4 * second;
+const outageNames =
+  /^Mongo(ose)?(ServerSelection|Network|NetworkTimeout|NotConnected|TopologyClosed|ServerClosed|PoolCleared|WaitQueueTimeout)Error$|^PoolCleared/;
+/** Shutting down, stepping down, or not the primary. */
+const outageCodes: unknown[] = [91, 189, 10107, 11600, 11602, 13435, 13436];
+
+/** Names an error that means MongoDB is away. Any other error gives nothing. */
+export function asOutage(error: unknown): AuthError | undefined {
+  if (!(error instanceof Error)) return undefined;
+  if (error instanceof AuthError) return error.code === 'storage_unavailable' ? error : undefined;
+  const isOutage =
+    outageNames.test(error.name) ||
+    (error.name === 'MongoServerError' && 'code' in error && outageCodes.includes(error.code)) ||
+    (error.name === 'MongooseError' && /buffering timed out|before initial connection/.test(error.message));
+  return isOutage ? unavailable(scrub(error.message), error) : undefined;
+}
+
+/** Bounds a query that a request waits for, whatever timeouts the app's own connection has. */
+export function promptly<Result>(query: PromiseLike<Result>): Promise<Result> {
+  return within(requestPatienceMs, query, () => unavailable('no answer in time'));
+}
+
+function unavailable(reason: string, cause?: unknown): AuthError {
+  return new AuthError('storage_unavailable', `MongoDB cannot be reached: ${reason}`, { cause, transient: true });
+}

@@ -1,0 +1,50 @@
+import { type BinaryLike, pbkdf2, randomBytes, type ScryptOptions, scrypt, timingSafeEqual } from 'node:crypto';
+import { promisify } from 'node:util';
+import { AuthError } from '../base/errors.js';
+
+const maxPasswordLength = 1024;
+/** One of OWASP's equally strong settings, chosen for its 32 MiB of memory a hash. */
+const cost = { N: 2 ** 15, r: 8, p: 3 };
+const scryptAsync = promisify<BinaryLike, BinaryLike, number, ScryptOptions, Buffer>(scrypt);
+
+/** Hashes a password, in the layout of Django's own scrypt hasher: `scrypt$N$salt$r$p$hash`. */
+export async function hashPassword(password: string): Promise<string> {
+  if (!isAcceptable(password))
+    throw new AuthError('invalid_user', `A password must be text of 1 to ${maxPasswordLength} characters.`);
+  const salt = randomBytes(16).toString('base64url');
+  const hash = await scryptOf(password.normalize('NFKC'), salt, cost);
+  return ['scrypt', cost.N, salt, cost.r, cost.p, hash.toString('base64')].join('$');
+}
+
+/** Whether a stored hash is one that {@link checkPassword} can check: ours, or Django's PBKDF2 or scrypt. */
+export function isUsableHash(stored: string | undefined): stored is string {
+  return /^(scrypt\$\d+\$[^$]+\$\d+\$\d+|pbkdf2_sha(1|256)\$[1-9]\d{0,7}\$[^$]+)\$[^$]+$/.test(stored ?? '');
+}
+
+/** Whether a password matches a stored hash. */
+export async function checkPassword(password: string, stored: string | undefined): Promise<boolean> {
+  if (!isAcceptable(password) || !isUsableHash(stored)) return false;
+  const [algorithm = '', work, salt = '', ...rest] = stored.split('$');
+  const expected = Buffer.from(rest.at(-1) ?? '', 'base64');
+  // Django hashes a password as it was typed; we hash its normal form.
+  for (const candidate of new Set([password.normalize('NFKC'), password])) {
+    const actual =
+      algorithm === 'scrypt'
+        ? await scryptOf(candidate, salt, { N: Number(work), r: Number(rest[0]), p: Number(rest[1]) })
+        : await pbkdf2Of(candidate, salt, Number(work), algorithm.replace('pbkdf2_', ''));
+    if (actual.length === expected.length && timingSafeEqual(actual, expected)) return true;
+  }
+  return false;
+}
+
+function isAcceptable(password: unknown): boolean {
+  return typeof password === 'string' && password.length > 0 && password.length <= maxPasswordLength;
+}
+
+function scryptOf(password: string, salt: string, options: ScryptOptions): Promise<Buffer> {
+  return scryptAsync(password, salt, 64, { ...options, maxmem: 256 * 1024 * 1024 });
+}
+
+function pbkdf2Of(password: string, salt: string, iterations: number, hash: string): Promise<Buffer> {
+  return promisify(pbkdf2)(password, salt, iterations, hash === 'sha1' ? 20 : 32, hash);
+}

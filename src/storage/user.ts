@@ -1,0 +1,44 @@
+import { Schema } from 'mongoose';
+import type { DefaultUserFields } from '../pipeline/documents.js';
+import { checkPassword, hashPassword, isUsableHash } from './passwords.js';
+
+/** Compares addresses without regard to letter case. Matches are checked again in code, as it equates look-alikes too. */
+export const emailCollation = { locale: 'en', strength: 2 };
+
+/** The user model of an app that brings none. */
+export function defaultUserSchema(): Schema<DefaultUserFields> {
+  const name = { type: String, maxlength: 150 };
+  const withoutPassword = {
+    transform: (_user: unknown, { password: _hash, ...rest }: Partial<DefaultUserFields>) => rest,
+  };
+  const schema = new Schema<DefaultUserFields>(
+    {
+      username: { ...name, required: true, unique: true },
+      email: { type: String, maxlength: 254 },
+      emailVerified: { type: Boolean, default: false },
+      firstName: name,
+      lastName: name,
+      fullname: name,
+      password: String,
+      isActive: { type: Boolean, default: true },
+      dateJoined: { type: Date, default: Date.now },
+    },
+    { autoIndex: false, toJSON: withoutPassword },
+  );
+  schema.index({ email: 1 }, { collation: emailCollation, name: 'email_any_case' });
+  schema.pre('save', function () {
+    // A proof is of one address: it must not carry over to the next.
+    if (!this.isNew && this.isModified('email') && !this.isModified('emailVerified')) this.emailVerified = false;
+  });
+  schema.method('setPassword', async function (password: string) {
+    this.password = await hashPassword(password);
+    if (!this.isNew) await this.save();
+  });
+  schema.method('checkPassword', function (password: string) {
+    return checkPassword(password, this.password);
+  });
+  schema.method('hasUsablePassword', function () {
+    return isUsableHash(this.password);
+  });
+  return schema;
+}
