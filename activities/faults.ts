@@ -1,0 +1,57 @@
+import { ApplicationFailure } from '@temporalio/common';
+import mongoose from 'mongoose';
+import { AuthError, isBroken, messageOf } from '../src/base/errors.js';
+import type { LogFields, Logger } from '../src/base/logger.js';
+import { scrub, secretsIn } from '../src/base/secrets.js';
+import { cut } from '../src/base/text.js';
+import { asOutage } from '../src/storage/outage.js';
+import type { StepCall, StepFault } from '../workflows/contract.js';
+
+const maxMessageLength = 2000;
+
+/**
+ * Logs what a step threw and turns it into the activity's failure, with the run's secrets taken out.
+ * `waitsOutOutage` says whether the step is safe to repeat for as long as MongoDB is away.
+ */
+export function toFailure(
+  thrown: unknown,
+  call: StepCall,
+  waitsOutOutage: boolean,
+  logger: Logger,
+  fields: LogFields,
+): ApplicationFailure {
+  const error = asOutage(thrown) ?? thrown;
+  const secrets = secretsIn(call);
+  const clean = (text: string) => cut(scrub(text, secrets), maxMessageLength);
+  const fault = { ...classify(error, waitsOutOutage), message: clean(messageOf(error)) };
+  const stack = error instanceof Error && !(error instanceof AuthError) ? clean(error.stack ?? '') : undefined;
+
+  const level = fault.status === 'refused' ? 'info' : fault.retry === 'never' ? 'error' : 'warn';
+  logger[level](`A step ${fault.status === 'refused' ? 'refused the run' : 'failed'}: ${fault.message}`, {
+    ...fields,
+    code: fault.code,
+    stack,
+  });
+  // The type is not encrypted, and an app may have put anything in its own code.
+  const type = /^[\w.-]{1,64}$/.test(fault.code) ? fault.code : 'refused';
+  const failure = ApplicationFailure.create({
+    message: fault.message,
+    type,
+    nonRetryable: true,
+    details: [fault satisfies StepFault],
+  });
+  failure.stack = stack ?? '';
+  return failure;
+}
+
+function classify(error: unknown, waitsOutOutage: boolean): Omit<StepFault, 'message'> {
+  if (!(error instanceof AuthError)) {
+    const isBadData = error instanceof mongoose.Error.ValidationError || error instanceof mongoose.Error.CastError;
+    const isFinal = isBadData || (error instanceof ApplicationFailure && error.nonRetryable);
+    return { status: 'failed', code: 'step_failed', retry: isFinal ? 'never' : 'bounded' };
+  }
+  const code = String(error.code);
+  if (!error.transient) return { status: isBroken(code) ? 'failed' : 'refused', code, retry: 'never' };
+  const retry = code === 'storage_unavailable' && waitsOutOutage ? 'patiently' : 'bounded';
+  return { status: 'failed', code, retry, retryAfterMs: error.retryAfterMs };
+}

@@ -1,0 +1,52 @@
+// The two activities that come before any pipeline: they turn a callback into `response`.
+import type { Callback, Tokens } from '../src/backends/backend.js';
+import { AuthError, hasCode } from '../src/base/errors.js';
+import { minute } from '../src/base/limits.js';
+import type { StepArguments } from '../src/pipeline/arguments.js';
+import { builtIn, type Inside } from './inside.js';
+
+/** Each call has `providerTimeout`, so the activity's own timeout is only a backstop. */
+const options = { retry: { maximumAttempts: 4 }, timeout: 2 * minute };
+
+/** Spends the code once, however often a crash makes this run. */
+export const exchangeCode = builtIn(
+  'exchange_code',
+  async (_args: StepArguments, inside) => {
+    const { ledger } = inside.storage;
+    const { tokens, isRepeat } = await ledger.beginExchange<Tokens>(inside.run);
+    inside.notes.tokens = tokens ?? (await exchange(inside, isRepeat));
+  },
+  { options },
+);
+
+async function exchange({ backend, notes, run, storage, settings }: Inside, isRepeat: boolean): Promise<Tokens> {
+  let tokens: Tokens;
+  try {
+    tokens = await backend.protocol.exchange(notes.callback as Callback);
+  } catch (cause) {
+    if (!isRepeat || !hasCode(cause, 'invalid_grant')) throw cause;
+    // A worker that was only slow, not dead, may have stored the result by now.
+    const late = await storage.ledger.beginExchange<Tokens>(run);
+    if (late.tokens) return late.tokens;
+    throw new AuthError('exchange_lost', 'An earlier attempt spent the code, and its answer was never stored.', {
+      cause,
+    });
+  }
+  // The code is spent, so the tokens go on into the history even if MongoDB has just gone away.
+  await storage.ledger
+    .finishExchange(run, tokens)
+    .catch(() => settings.logger.warn('MongoDB did not store the result of a code exchange.', { run }));
+  return tokens;
+}
+
+/** Asks the provider who the tokens are for. */
+export const fetchProfile = builtIn(
+  'fetch_profile',
+  async (_args: StepArguments, { backend, notes }) => {
+    const tokens = notes.tokens as Tokens;
+    const profile = await backend.protocol.fetchProfile(tokens, notes.callback as Callback);
+    notes.callback = undefined;
+    return { response: { ...tokens, ...profile } };
+  },
+  { options },
+);

@@ -1,0 +1,93 @@
+import type { Services } from '../../activities/inside.js';
+import { mailValidation } from '../../activities/mail.js';
+import type { Backend } from '../backends/backend.js';
+import { resolveBackends } from '../backends/resolve.js';
+import { configError } from '../base/errors.js';
+import { mapValues } from '../base/json.js';
+import { Keyring } from '../base/keyring.js';
+import { importExport } from '../config/import-path.js';
+import type { SocialAuthConfig } from '../config/options.js';
+import type { Environment } from '../config/read.js';
+import type { Settings } from '../config/schema.js';
+import { readSettings } from '../config/settings.js';
+import { openStorage } from '../storage/index.js';
+import { frameworkSteps, type Plans, plansFor } from './plans.js';
+import { StepRegistry } from './steps.js';
+
+/** A backend with what its runs start from. */
+export interface PlannedBackend extends Backend {
+  plans: Plans;
+  /** Hashes of what a web process and a worker must agree on, by what each is of. */
+  fingerprint: Record<string, string>;
+}
+
+/** A configuration, checked and resolved. Nothing is connected yet. */
+export interface LoadedApp extends Omit<Services, 'storage'> {
+  backends: ReadonlyMap<string, PlannedBackend>;
+}
+
+/** The same, connected to MongoDB. Web processes and workers both start from it. */
+export type App = LoadedApp & Pick<Services, 'storage'>;
+
+/** Checks a configuration and loads its steps. Whatever is wrong with it is found here, not at the first login. */
+export async function loadApp(config: SocialAuthConfig, env: Environment = process.env): Promise<LoadedApp> {
+  const settings = readSettings(config, env);
+  const keyring = new Keyring(settings.encryptionKey);
+  const registry = new StepRegistry(settings.baseDir, settings.logger);
+  registry.reserve(...frameworkSteps);
+  const backends = new Map<string, PlannedBackend>();
+  for (const [name, backend] of resolveBackends(config, settings, env)) {
+    const pipeline = await registry.resolve(backend.settings.pipeline, 'pipeline');
+    const plans = plansFor(
+      backend,
+      pipeline,
+      await registry.resolve(backend.settings.disconnectPipeline, 'disconnectPipeline'),
+    );
+    await prepareMail(backend, settings, registry.steps.get(mailValidation.name) === mailValidation);
+    backends.set(name, { ...backend, plans, fingerprint: fingerprintOf(backend, plans, settings, keyring) });
+  }
+  return { settings, keyring, backends, steps: registry.steps };
+}
+
+/** Loads a configuration and connects to MongoDB. */
+export async function openApp(config: SocialAuthConfig): Promise<App> {
+  const app = await loadApp(config);
+  return { ...app, storage: await openStorage(app.settings, app.keyring) };
+}
+
+async function prepareMail(
+  { name, protocol, settings }: Backend,
+  { mail, baseDir }: Settings,
+  usesBuiltInStep: boolean,
+): Promise<void> {
+  if (typeof settings.emailValidationFunction === 'string') {
+    const path = settings.emailValidationFunction;
+    const loaded = await importExport(path, baseDir, 'emailValidationFunction');
+    if (typeof loaded !== 'function') throw configError(`emailValidationFunction: "${path}" is not a function.`);
+    settings.emailValidationFunction = loaded as typeof settings.emailValidationFunction & object;
+  }
+  if (protocol.kind === 'email' && !usesBuiltInStep) {
+    throw configError(
+      `The backend "${name}" needs the built-in mail_validation. Give your own step of that name another one.`,
+    );
+  }
+  const sendsMail = usesBuiltInStep && (protocol.kind === 'email' || settings.forceEmailValidation);
+  if (sendsMail && !settings.emailValidationFunction && !(mail.transport && mail.from)) {
+    throw configError(
+      `The backend "${name}" validates addresses by mail. Set mail: { transport, from }, or emailValidationFunction.`,
+    );
+  }
+}
+
+function fingerprintOf(backend: Backend, plans: Plans, app: Settings, keyring: Keyring): Record<string, string> {
+  const { pipeline: _steps, disconnectPipeline: _otherSteps, ...settings } = backend.settings;
+  const parts = {
+    pipeline: plans,
+    settings: [settings, app.baseUrl, app.unsafeTrustUserEmails],
+    'client keys': [backend.setting('clientId'), backend.setting('clientSecret')],
+  };
+  const hashed = mapValues<unknown, string>(parts, (part) =>
+    keyring.hash('fingerprint', JSON.stringify(part)).slice(0, 8),
+  );
+  return { ...hashed, encryptionKey: keyring.ids.join() };
+}

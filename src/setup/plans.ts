@@ -1,0 +1,98 @@
+import { undoNameOf } from '../../activities/activities.js';
+import { finishLogin, keepSignUp, undoSignUp } from '../../activities/claim.js';
+import { revokeTokens } from '../../activities/disconnect.js';
+import { traitsOf } from '../../activities/inside.js';
+import { mailValidation } from '../../activities/mail.js';
+import { exchangeCode, fetchProfile } from '../../activities/provider.js';
+import type { RetryPlan, RunPlan, StepPlan } from '../../workflows/contract.js';
+import type { Backend } from '../backends/backend.js';
+import { hour, limits, minute, second } from '../base/limits.js';
+import { type AnyStep, marksOf } from '../pipeline/step.js';
+import { optionsOf } from './steps.js';
+
+const foregroundRetry: RetryPlan = {
+  maximumAttempts: 5,
+  initialIntervalMs: 250,
+  backoffCoefficient: 2,
+  maximumIntervalMs: 30 * second,
+};
+/** The waits add up to just under a day. */
+const backgroundRetry: RetryPlan = {
+  maximumAttempts: 104,
+  initialIntervalMs: second,
+  backoffCoefficient: 2,
+  maximumIntervalMs: 15 * minute,
+};
+const revocationHeadStartMs = 2 * second;
+
+/** The activities that runs have besides their pipelines' steps. */
+export const frameworkSteps = [exchangeCode, fetchProfile, finishLogin, keepSignUp, undoSignUp];
+
+/** The plans of a backend's runs. */
+export interface Plans {
+  /** A login that begins with a provider's callback. */
+  callback: RunPlan;
+  /** A login whose `response` is known at the start: from an ID token, or a typed address. */
+  direct: RunPlan;
+  disconnect: RunPlan;
+}
+
+/** Plans a backend's runs from its two pipelines. */
+export function plansFor(
+  backend: Backend,
+  pipeline: readonly AnyStep[],
+  disconnectPipeline: readonly AnyStep[],
+): Plans {
+  const planOf = (run: AnyStep) => planStep(run, backend);
+  const planRun = (steps: readonly AnyStep[]): RunPlan => ({
+    steps: steps.filter((run) => !optionsOf(run).background).map(planOf),
+    background: steps.filter((run) => optionsOf(run).background).map(planOf),
+    headStartMs: 0,
+    resumeLimit: limits.resumesPerRun,
+  });
+  const login = [...withMailValidation(pipeline, backend), finishLogin];
+  const closing = { keep: planOf(keepSignUp), release: planOf(undoSignUp) };
+  const disconnection = disconnectPipeline.filter(
+    (run) => run !== revokeTokens || backend.settings.revokeTokensOnDisconnect,
+  );
+  return {
+    callback: { ...planRun([exchangeCode, fetchProfile, ...login]), ...closing },
+    direct: { ...planRun(login), ...closing },
+    disconnect: {
+      ...planRun(disconnection),
+      headStartMs: disconnection.includes(revokeTokens) ? revocationHeadStartMs : 0,
+    },
+  };
+}
+
+/** A setting that asks for validation must not be undone by a pipeline that forgot the step. */
+function withMailValidation(pipeline: readonly AnyStep[], { protocol, settings }: Backend): readonly AnyStep[] {
+  const others = pipeline.filter(({ name }) => name !== mailValidation.name);
+  if (protocol.kind === 'email') return [mailValidation, ...others];
+  if (!settings.forceEmailValidation || others.length < pipeline.length) return pipeline;
+  const firstWrite = pipeline.findIndex(({ name }) =>
+    ['associate_by_email', 'create_user', 'associate_user'].includes(name),
+  );
+  return pipeline.toSpliced(firstWrite === -1 ? pipeline.length : firstWrite, 0, mailValidation);
+}
+
+function planStep(run: AnyStep, { settings }: Backend): StepPlan {
+  const { retry, timeout = 30 * second, undo, local, background } = optionsOf(run);
+  const traits = traitsOf(run);
+  const usual = background ? backgroundRetry : foregroundRetry;
+  return {
+    name: run.name,
+    local,
+    timeoutMs: timeout,
+    retry: {
+      maximumAttempts: retry.maximumAttempts ?? usual.maximumAttempts,
+      initialIntervalMs: retry.initialInterval ?? usual.initialIntervalMs,
+      backoffCoefficient: retry.backoffCoefficient ?? usual.backoffCoefficient,
+      maximumIntervalMs: retry.maximumInterval ?? Math.max(usual.maximumIntervalMs, retry.initialInterval ?? 0),
+    },
+    pauseMs: marksOf(run).isPartial ? (settings.partialTtl ?? traits?.pauseMs ?? hour) : undefined,
+    transferable: traits?.transferable,
+    always: (background && traits?.isClosing) || undefined,
+    undo: undo && undoNameOf(run.name),
+  };
+}

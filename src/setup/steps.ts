@@ -1,0 +1,125 @@
+import { z } from 'zod';
+import * as builtInSteps from '../../activities/index.js';
+import { configError } from '../base/errors.js';
+import type { Logger } from '../base/logger.js';
+import { closest, suggest } from '../base/text.js';
+import { importExport } from '../config/import-path.js';
+import { inCode, read, refuseUnknown } from '../config/read.js';
+import { callable, count, duration, flag, text } from '../config/values.js';
+import { nameOf, type PipelineEntry } from '../pipeline/pipeline.js';
+import { type AnyStep, marksOf, partial, step } from '../pipeline/step.js';
+
+const builtIns = new Map<string, AnyStep>(Object.values(builtInSteps).map((run) => [run.name, run]));
+const builtInPath = /^(social|social_core)\.pipeline\.\w+\.\w+$|^\w+$/;
+const deprecatedPause = 'save_status_to_session';
+
+const retryOptions = {
+  maximumAttempts: count,
+  initialInterval: duration,
+  backoffCoefficient: z.number().min(1),
+  maximumInterval: duration,
+};
+const stepOptions = {
+  name: text.optional(),
+  retry: z
+    .preprocess(
+      (retry) => (retry === false || typeof retry === 'number' ? { maximumAttempts: retry || 1 } : retry),
+      z.strictObject(retryOptions).partial(),
+    )
+    .default({}),
+  timeout: duration.optional(),
+  undo: callable<AnyStep>().optional(),
+  local: flag.default(false),
+  background: flag.default(false),
+};
+
+/** A step's options, checked, with durations in milliseconds. */
+export function optionsOf(run: AnyStep) {
+  const { options } = marksOf(run);
+  refuseUnknown(options, Object.keys(stepOptions), `the step ${run.name}`);
+  return read(stepOptions, [inCode(options, `step ${run.name}: `)]);
+}
+
+/** Turns the entries of pipelines into steps, and keeps every step under its one name. */
+export class StepRegistry {
+  readonly steps = new Map<string, AnyStep>();
+  /** What each name was first registered for, before any renaming or wrapping. */
+  readonly #origins = new Map<string, unknown>();
+  #hasWarned = false;
+
+  constructor(
+    private readonly baseDir: string,
+    private readonly logger: Logger,
+  ) {
+    // A run that is waiting may need a built-in step that the pipeline has since dropped.
+    for (const [name, run] of builtIns) this.steps.set(name, run);
+  }
+
+  /** Resolves one pipeline. `setting` names it in errors. */
+  async resolve(entries: readonly PipelineEntry[], setting: string): Promise<AnyStep[]> {
+    const resolved: AnyStep[] = [];
+    let pausesNext = false;
+    for (const entry of entries) {
+      if (typeof entry === 'string' && builtInPath.test(entry) && nameOf(entry) === deprecatedPause) {
+        this.#warnOfDeprecation();
+        pausesNext = true;
+        continue;
+      }
+      const origin = typeof entry === 'string' ? await this.#load(entry, setting) : entry;
+      const named =
+        typeof entry === 'string' && !marksOf(origin).options.name
+          ? step(origin as never, { name: nameOf(entry) })
+          : origin;
+      const run = pausesNext ? partial(named as never) : named;
+      pausesNext = false;
+      if (resolved.some(({ name }) => name === run.name)) throw sameName(setting, run.name);
+      this.#register(run, origin, setting);
+      resolved.push(run);
+    }
+    return resolved;
+  }
+
+  /** Adds steps that no pipeline lists, under names that an app's steps then cannot take. */
+  reserve(...steps: AnyStep[]): void {
+    for (const run of steps) this.#register(run, run, 'pipeline');
+  }
+
+  #register(run: AnyStep, origin: AnyStep, setting: string): void {
+    const { name } = run;
+    if (!name) throw configError(`${setting}: a step has no name. Name the function, or use step(fn, { name }).`);
+    if (!/^[\p{L}\p{N}_$][\p{L}\p{N}_$.-]{0,99}$/u.test(name) || /^(default$|undo_(?!sign_up$)|__)/.test(name)) {
+      throw configError(`${setting}: "${name}" cannot be a step's name. Give it another with step(fn, { name }).`);
+    }
+    if (optionsOf(run).background && marksOf(run).isPartial)
+      throw configError(`${setting}: ${name} cannot be both partial and background.`);
+    if ((this.#origins.get(name) ?? origin) !== origin) throw sameName(setting, name);
+    this.#origins.set(name, origin);
+    this.steps.set(name, run);
+  }
+
+  async #load(path: string, setting: string): Promise<AnyStep> {
+    if (builtInPath.test(path)) {
+      const found = builtIns.get(nameOf(path));
+      if (found) return found;
+      const hint = closest(nameOf(path), [...builtIns.keys()])
+        ? ''
+        : ' A step of your own needs its path, as in myapp.pipeline.load_user.';
+      throw configError(
+        `${setting}: there is no built-in step "${path}". ${suggest(nameOf(path), [...builtIns.keys()])}${hint}`,
+      );
+    }
+    const loaded = await importExport(path, this.baseDir, setting);
+    if (typeof loaded !== 'function') throw configError(`${setting}: "${path}" is not a function.`);
+    return loaded as AnyStep;
+  }
+
+  #warnOfDeprecation(): void {
+    if (!this.#hasWarned)
+      this.logger.warn(`${deprecatedPause} is deprecated. Remove it, and wrap the step after it in partial().`);
+    this.#hasWarned = true;
+  }
+}
+
+function sameName(setting: string, name: string) {
+  return configError(`${setting}: two steps are named "${name}". Remove one, or rename it with step(fn, { name }).`);
+}

@@ -1,0 +1,27 @@
+import { second } from '../base/limits.js';
+import { within } from '../base/time.js';
+import type { Storage } from '../storage/index.js';
+
+/** Whether a process can do its work, and which part is missing if not. */
+export interface Readiness {
+  ready: boolean;
+  mongodb: boolean;
+  temporal: boolean;
+}
+
+/** Asks both servers, and answers within two seconds. */
+export async function checkReadiness(
+  { connection }: Storage,
+  pingTemporal: () => Promise<unknown>,
+): Promise<Readiness> {
+  const answers = (ping: () => Promise<unknown>) =>
+    within(2 * second, ping(), () => new Error('no answer')).then(
+      () => true,
+      () => false,
+    );
+  const [mongodb, temporal] = await Promise.all([
+    answers(async () => connection.db?.command({ ping: 1 })),
+    answers(pingTemporal),
+  ]);
+  return { ready: mongodb && temporal, mongodb, temporal };
+}

@@ -1,0 +1,29 @@
+import { readFile, writeFile } from 'node:fs/promises';
+import { createRequire } from 'node:module';
+import { fileURLToPath } from 'node:url';
+import { bundleWorkflowCode, DefaultLogger } from '@temporalio/worker';
+import { failureConverterPath } from '../src/temporal/codec.js';
+
+const workflowsPath = fileURLToPath(new URL('../workflows/index.js', import.meta.url));
+const { version: sdkVersion } = createRequire(import.meta.url)('@temporalio/worker/package.json');
+/** Named by the SDK's version, because a worker refuses a bundle that another version made. */
+const prebuiltUrl = new URL(`../workflow-bundle-${sdkVersion}.js`, import.meta.url);
+
+async function build(): Promise<string> {
+  const { code } = await bundleWorkflowCode({
+    workflowsPath,
+    failureConverterPath,
+    logger: new DefaultLogger('ERROR'),
+  });
+  return code;
+}
+
+/** Builds the bundle that the package ships. */
+export async function prebuildBundle(): Promise<void> {
+  await writeFile(prebuiltUrl, await build());
+}
+
+/** The workflows as a worker runs them. They hold none of an app's code, so one bundle serves every app. */
+export async function loadBundle(): Promise<{ code: string }> {
+  return { code: await readFile(prebuiltUrl, 'utf8').catch(build) };
+}

@@ -1,0 +1,32 @@
+import { DefaultLogger, type LogEntry, makeTelemetryFilterString, Runtime } from '@temporalio/worker';
+import { messageOf } from '../src/base/errors.js';
+import type { Logger } from '../src/base/logger.js';
+import { scrub } from '../src/base/secrets.js';
+
+/** The activities log these themselves, with the secrets taken out, and a failed run is an outcome like any other. */
+const alreadyLogged = /^(Activity|Workflow) failed$/;
+
+let currentLogger: Logger | undefined;
+
+/**
+ * Sends the SDK's warnings to the app's logger, and leaves the process's signals to the app.
+ * An app with Temporal workers of its own has a runtime already, and keeps it.
+ */
+export function useRuntime(logger: Logger): void {
+  currentLogger = logger;
+  if (Runtime._instance || Runtime.instantiator) return;
+  Runtime.install({
+    logger: new DefaultLogger('WARN', forward),
+    telemetryOptions: { logging: { filter: makeTelemetryFilterString({ core: 'WARN', other: 'ERROR' }), forward: {} } },
+    shutdownSignals: [],
+  });
+}
+
+function forward({ level, message, meta }: LogEntry): void {
+  if (alreadyLogged.test(message) && meta?.taskQueue) return;
+  const error = meta?.error && scrub(messageOf(meta.error));
+  currentLogger?.[level === 'ERROR' ? 'error' : 'warn'](`Temporal: ${scrub(message)}`, {
+    run: meta?.workflowId,
+    error,
+  });
+}
