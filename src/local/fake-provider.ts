@@ -1,0 +1,146 @@
+import { createHash } from 'node:crypto';
+import { once } from 'node:events';
+import { createServer } from 'node:http';
+import express, { type Request, type Response } from 'express';
+import { exportJWK, generateKeyPair, SignJWT } from 'jose';
+import { html } from '../base/html.js';
+import { randomToken } from '../base/secrets.js';
+import { layout } from '../web/pages.js';
+import { listen, loopback, type Port } from './ports.js';
+
+/** What the fake provider says of a person: OpenID claims, or anything else. Text is sent as the profile's whole body. */
+export type Person = Record<string, unknown> | string;
+
+/** The endpoints that a client's server calls. */
+export type Endpoint = 'discovery' | 'jwks' | 'token' | 'userinfo' | 'revoke';
+
+/** Stands in front of an endpoint: it may answer, wait, or call `proceed` for the usual answer. */
+export type Interceptor = (req: Request, res: Response, proceed: () => void) => unknown;
+
+interface Grant {
+  person: Person;
+  query: URLSearchParams;
+}
+
+/** An OAuth 2 and OpenID provider on loopback that believes whoever you say you are. It checks PKCE, and codes work once. */
+export class FakeProvider {
+  /** The requests that each endpoint has had. */
+  readonly calls: Record<Endpoint, Request[]> = { discovery: [], jwks: [], token: [], userinfo: [], revoke: [] };
+  /** Set one to make an endpoint misbehave. */
+  readonly intercept: Partial<Record<Endpoint, Interceptor>> = {};
+  /** Overrides fields of each token reply. */
+  tokenFields: Record<string, unknown> = {};
+  /** The issuer. */
+  url = '';
+
+  readonly #grants = new Map<string, Grant>();
+  readonly #keys = generateKeyPair('ES256');
+  readonly #server = createServer(this.#routes());
+
+  static async start(port?: Port): Promise<FakeProvider> {
+    const provider = new FakeProvider();
+    provider.url = `http://${loopback}:${await listen(provider.#server, 'the local provider', port)}`;
+    return provider;
+  }
+
+  /** Consents as `person` to the request in an authorisation URL, and gives the callback URL. */
+  approve(authorizationUrl: string, person: Person): string {
+    const query = new URL(authorizationUrl).searchParams;
+    const callback = new URL(query.get('redirect_uri') ?? '');
+    callback.searchParams.set('code', this.#issue('code', { person, query }));
+    callback.searchParams.set('state', query.get('state') ?? '');
+    return callback.href;
+  }
+
+  /** Signs an ID token, as a native app would get one. */
+  async idToken(claims: Record<string, unknown>): Promise<string> {
+    const now = Math.floor(Date.now() / 1000);
+    return new SignJWT({ iss: this.url, iat: now, exp: now + 600, ...claims })
+      .setProtectedHeader({ alg: 'ES256' })
+      .sign((await this.#keys).privateKey);
+  }
+
+  async close(): Promise<void> {
+    this.#server.closeAllConnections();
+    await once(this.#server.close(), 'close');
+  }
+
+  #routes(): express.Express {
+    const app = express().use(express.urlencoded());
+    const serve = (
+      endpoint: Endpoint,
+      path: string,
+      answer: (req: Request) => Promise<Person | undefined> | Person | undefined,
+    ) =>
+      app.all(path, async (req, res) => {
+        this.calls[endpoint].push(req);
+        await new Promise<void>((proceed) => (this.intercept[endpoint] ?? (() => proceed()))(req, res, proceed));
+        const body = await answer(req);
+        res
+          .status(body ? 200 : 400)
+          .type('json')
+          .send(body ?? { error: endpoint === 'token' ? 'invalid_grant' : 'invalid_token' });
+      });
+    serve('discovery', '/.well-known/openid-configuration', () => ({
+      issuer: this.url,
+      authorization_endpoint: `${this.url}/authorize`,
+      token_endpoint: `${this.url}/token`,
+      userinfo_endpoint: `${this.url}/userinfo`,
+      revocation_endpoint: `${this.url}/revoke`,
+      jwks_uri: `${this.url}/jwks`,
+    }));
+    serve('jwks', '/jwks', async () => ({ keys: [await exportJWK((await this.#keys).publicKey)] }));
+    serve('token', '/token', ({ body }) => this.#tokens(body ?? {}));
+    serve(
+      'userinfo',
+      '/userinfo',
+      (req) => this.#grants.get(req.get('authorization')?.replace('Bearer ', '') ?? '')?.person,
+    );
+    serve('revoke', '/revoke', () => ({}));
+    app.get('/authorize', (_req, res) => res.send(loginPage));
+    app.post('/authorize', ({ body: { name, email }, originalUrl }, res) => {
+      const person = { sub: String(name).trim().toLowerCase(), name, ...(email && { email, email_verified: true }) };
+      res.redirect(this.approve(this.url + originalUrl, person));
+    });
+    return app;
+  }
+
+  async #tokens(form: Record<string, string | undefined>): Promise<Person | undefined> {
+    const spent = form.code ?? form.refresh_token ?? '';
+    const grant = this.#grants.get(spent);
+    const challenge = createHash('sha256')
+      .update(form.code_verifier ?? '')
+      .digest('base64url');
+    if (
+      !grant ||
+      (form.code &&
+        (grant.query.get('code_challenge') !== challenge || grant.query.get('redirect_uri') !== form.redirect_uri))
+    )
+      return undefined;
+    // A refresh token is spent only when another takes its place.
+    if (form.code || !('refresh_token' in this.tokenFields)) this.#grants.delete(spent);
+    const { person, query } = grant;
+    const nonce = query.get('nonce');
+    return {
+      access_token: this.#issue('access', grant),
+      refresh_token: this.#issue('refresh', grant),
+      token_type: 'Bearer',
+      expires_in: 3600,
+      id_token: nonce ? await this.idToken({ aud: query.get('client_id'), nonce, ...Object(person) }) : undefined,
+      ...this.tokenFields,
+    };
+  }
+
+  #issue(kind: 'code' | 'access' | 'refresh', grant: Grant): string {
+    const secret = `fake-${kind}-${randomToken()}`;
+    this.#grants.set(secret, grant);
+    return secret;
+  }
+}
+
+const loginPage = layout(
+  'Local provider',
+  html`<p>This stands in for a real provider. The same name is the same person.</p><form method="post">
+<label for="name">Name</label><input id="name" name="name" required autofocus>
+<label for="email">Email address (optional)</label><input id="email" name="email" type="email"><button>Log in</button></form>`,
+);

@@ -1,0 +1,42 @@
+import { once } from 'node:events';
+import { type AddressInfo, connect, createServer, type Server } from 'node:net';
+import { configError, hasCode } from '../base/errors.js';
+
+/** Everything local listens here and nowhere else. */
+export const loopback = '127.0.0.1';
+
+/** A port to listen on, with how to choose another. Without one, any free port is used. */
+export interface Port {
+  number: number;
+  remedy: string;
+}
+
+/** Makes a server listen, and gives its port. */
+export async function listen(server: Server, what: string, port?: Port): Promise<number> {
+  try {
+    await once(server.listen(port?.number ?? 0, loopback), 'listening');
+    return (server.address() as AddressInfo).port;
+  } catch (cause) {
+    if (!hasCode(cause, 'EADDRINUSE')) throw cause;
+    throw configError(`Port ${port?.number}, for ${what}, is taken. Stop what is using it, or ${port?.remedy}.`, cause);
+  }
+}
+
+/** Finds a port for a server in another process, or checks that the wanted one is free. */
+export async function reservePort(what: string, port?: Port): Promise<number> {
+  const probe = createServer();
+  const number = await listen(probe, what, port);
+  await once(probe.close(), 'close');
+  return number;
+}
+
+/** Whether something accepts connections on a port. */
+export async function isListening(port: number): Promise<boolean> {
+  const socket = connect(port, loopback);
+  return once(socket, 'connect')
+    .then(
+      () => true,
+      () => false,
+    )
+    .finally(() => socket.destroy());
+}

@@ -1,0 +1,62 @@
+import { type ChildProcess, spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { configError } from '../base/errors.js';
+import { second } from '../base/limits.js';
+
+const startTimeoutMs = 60 * second;
+const stopTimeoutMs = 10 * second;
+const outputKept = 2000;
+
+/** A server in a child process. It can be stopped and started again, and never outlives this process's exit. */
+export class ServerProcess {
+  #child?: ChildProcess;
+
+  constructor(
+    private readonly title: string,
+    private readonly command: string,
+    private readonly args: readonly string[],
+    private readonly isReady: () => Promise<boolean>,
+    private readonly options: { env?: NodeJS.ProcessEnv; onOutput?: (text: string) => void } = {},
+  ) {}
+
+  async start(): Promise<void> {
+    const child = spawn(this.command, this.args, { stdio: ['ignore', 'pipe', 'pipe'], env: this.options.env });
+    this.#child = child;
+    let output = '';
+    const keep = (chunk: unknown) => {
+      output = (output + chunk).slice(-outputKept);
+      this.options.onOutput?.(String(chunk));
+    };
+    const kill = () => child.kill('SIGKILL');
+    for (const stream of [child.stdout, child.stderr]) stream.on('data', keep);
+    process.once('exit', kill);
+    child.on('error', keep).on('close', () => process.off('exit', kill));
+
+    const deadline = Date.now() + startTimeoutMs;
+    while (!(await this.isReady())) {
+      if (!this.isRunning || Date.now() > deadline) {
+        await this.stop('SIGKILL');
+        throw configError(`${this.title} (${this.command}) did not start. Its last words:\n${output.trim()}`);
+      }
+      await sleep(50);
+    }
+  }
+
+  async stop(signal: 'SIGTERM' | 'SIGKILL' = 'SIGTERM'): Promise<void> {
+    const child = this.#child;
+    if (!child || !this.isRunning) return;
+    const force = setTimeout(() => child.kill('SIGKILL'), stopTimeoutMs);
+    child.kill(signal);
+    await once(child, 'exit');
+    clearTimeout(force);
+  }
+
+  get pid(): number | undefined {
+    return this.#child?.pid;
+  }
+
+  get isRunning(): boolean {
+    return this.#child?.pid !== undefined && this.#child.exitCode === null && this.#child.signalCode === null;
+  }
+}

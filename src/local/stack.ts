@@ -1,0 +1,68 @@
+import { createServer, type RequestListener } from 'node:http';
+import express from 'express';
+import { inEnvironment, read } from '../config/read.js';
+import { count } from '../config/values.js';
+import type { Progress } from './binaries.js';
+import { Inbox } from './inbox.js';
+import { listen, type Port } from './ports.js';
+import { startMongo, startTemporal } from './servers.js';
+
+/** The ports of a development machine, by the variable that moves each. */
+const usualPorts = {
+  PORT: 3000,
+  PROVIDER_PORT: 3001,
+  INBOX_PORT: 3002,
+  SMTP_PORT: 2525,
+  TEMPORAL_PORT: 7233,
+  TEMPORAL_UI_PORT: 8233,
+  MONGO_PORT: 27117,
+};
+
+/** One of the usual ports, or where the environment has moved it. */
+export function usualPort(variable: keyof typeof usualPorts): Port {
+  const { [variable]: moved } = read({ [variable]: count.optional() }, [inEnvironment(process.env, '')]);
+  return { number: moved ?? usualPorts[variable], remedy: `set ${variable} to another port` };
+}
+
+/** The servers that development needs. Whatever has been started is stopped by {@link LocalStack.stop}, last first. */
+export class LocalStack {
+  readonly #stops: (() => unknown)[] = [];
+
+  /** Starts MongoDB, Temporal with its UI, and the mail inbox. */
+  async start(options: { dataDir: string; progress: Progress; codecEndpoint?: string }) {
+    const inbox = await Inbox.start(usualPort('SMTP_PORT'));
+    this.onStop(() => inbox.close());
+    const inboxPort = await this.serve('the inbox page', usualPort('INBOX_PORT'), express().get('/', inbox.page));
+    const mongo = await startMongo({ ...options, port: usualPort('MONGO_PORT') });
+    this.onStop(() => mongo.process?.stop());
+    const temporal = await startTemporal({
+      ...options,
+      port: usualPort('TEMPORAL_PORT'),
+      uiPort: usualPort('TEMPORAL_UI_PORT'),
+    });
+    this.onStop(() => temporal.process?.stop());
+    return {
+      mongoUrl: mongo.address,
+      temporalAddress: temporal.address,
+      temporalUiUrl: temporal.uiUrl,
+      smtpUrl: inbox.url,
+      inboxUrl: `http://localhost:${inboxPort}`,
+    };
+  }
+
+  /** Serves HTTP on loopback, and gives the port. */
+  async serve(what: string, port: Port, listener: RequestListener): Promise<number> {
+    const server = createServer(listener);
+    const number = await listen(server, what, port);
+    this.onStop(() => server.close().closeAllConnections());
+    return number;
+  }
+
+  onStop(stop: () => unknown): void {
+    this.#stops.push(stop);
+  }
+
+  async stop(): Promise<void> {
+    for (const stop of this.#stops.splice(0).reverse()) await stop();
+  }
+}

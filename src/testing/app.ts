@@ -1,0 +1,151 @@
+import { once } from 'node:events';
+import { mkdtemp, rm } from 'node:fs/promises';
+import { createServer } from 'node:http';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import mongoose from 'mongoose';
+import { startWorker } from '../../workers/worker.js';
+import { oauth2 } from '../backends/protocols/oauth2.js';
+import { second } from '../base/limits.js';
+import type { LogFields } from '../base/logger.js';
+import { digest, randomToken } from '../base/secrets.js';
+import type { BackendSettingOptions, ConfiguredBackend, SocialAuthConfig } from '../config/options.js';
+import { FakeProvider } from '../local/fake-provider.js';
+import { Inbox, type Mail } from '../local/inbox.js';
+import { listen, loopback } from '../local/ports.js';
+import { startMongo, startTemporal } from '../local/servers.js';
+import { createSocialAuth, type SocialAuth } from '../web/auth.js';
+import { TestBrowser } from './browser.js';
+import { createSite, type SiteOptions } from './site.js';
+
+const mailWaitMs = 10 * second;
+
+/** What a config can be built from. */
+export interface TestTools {
+  provider: FakeProvider;
+  /** A backend for the fake provider, under any name. */
+  backend(name: string, settings?: BackendSettingOptions): ConfiguredBackend;
+  /** A database of this test's own. */
+  mongoUrl: string;
+}
+
+/** How the app around the router is set up. */
+export interface TestAppOptions extends SiteOptions {
+  /** `false` leaves it to the test to start workers, from `config`. */
+  worker?: boolean;
+}
+
+/** A whole site on loopback: Express, a worker, Temporal, MongoDB, a fake provider and a mail inbox. */
+export interface TestApp {
+  url: string;
+  /** The config in use. */
+  config: SocialAuthConfig;
+  auth: SocialAuth;
+  provider: FakeProvider;
+  inbox: Inbox;
+  /** What has been logged. */
+  logs: ({ level: string; message: string } & LogFields)[];
+  /** A browser with no cookies. */
+  browser(): TestBrowser;
+  /** The next mail that has not been read yet. It waits for one. */
+  nextMail(): Promise<Mail>;
+  close(): Promise<void>;
+}
+
+/**
+ * Starts a site for a test. The config's backends default to one named `fake`, and its servers to embedded ones.
+ * With `TEMPORAL_ADDRESS` and `SOCIAL_AUTH_MONGO_URL` set it shares those, with a task queue and a database of its own.
+ */
+export async function startTestApp(
+  given: SocialAuthConfig | ((tools: TestTools) => SocialAuthConfig | Promise<SocialAuthConfig>) = {},
+  options: TestAppOptions = {},
+): Promise<TestApp> {
+  const cleanUps: (() => unknown)[] = [];
+  const close = async () => {
+    for (const cleanUp of cleanUps.splice(0).reverse()) await cleanUp();
+  };
+  try {
+    return { ...(await start(given, options, (cleanUp) => cleanUps.push(cleanUp))), close };
+  } catch (error) {
+    await close();
+    throw error;
+  }
+}
+
+async function start(
+  given: Parameters<typeof startTestApp>[0],
+  options: TestAppOptions,
+  onClose: (cleanUp: () => unknown) => void,
+) {
+  const name = `test-${digest(randomToken()).slice(0, 12)}`;
+  const { mongoUrl, temporal } = await startServers(name, onClose);
+  const [provider, inbox] = [await FakeProvider.start(), await Inbox.start()];
+  onClose(() => Promise.all([provider.close(), inbox.close()]));
+  const server = createServer();
+  const url = `http://${loopback}:${await listen(server, 'the test app')}`;
+  onClose(() => {
+    server.closeAllConnections();
+    return once(server.close(), 'close');
+  });
+
+  const endpoints = {
+    authorizationUrl: `${provider.url}/authorize`,
+    tokenUrl: `${provider.url}/token`,
+    userinfoUrl: `${provider.url}/userinfo`,
+    revokeUrl: `${provider.url}/revoke`,
+  };
+  const backend: TestTools['backend'] = (backendName, settings) =>
+    oauth2({ name: backendName, clientId: 'client', clientSecret: 'client-secret', ...endpoints, ...settings });
+  const own = typeof given === 'function' ? await given({ provider, backend, mongoUrl }) : given;
+  const logs: TestApp['logs'] = [];
+  const log = (level: string) => (message: string, fields?: LogFields) => logs.push({ ...fields, level, message });
+  const config: SocialAuthConfig = {
+    baseUrl: url,
+    encryptionKey: randomToken(32),
+    ...(!own?.userModel && { mongoUrl }),
+    backends: [backend('fake')],
+    mail: { transport: inbox.url, from: 'site@example.test' },
+    rateLimit: false,
+    logger: { info: log('info'), warn: log('warn'), error: log('error') },
+    ...own,
+    temporal: { address: temporal.address, uiUrl: temporal.uiUrl, taskQueue: name, ...own?.temporal },
+  };
+  const auth = await createSocialAuth(config);
+  onClose(() => auth.close());
+  if (options.worker !== false) onClose((await startWorker(config)).stop);
+  server.on('request', createSite(auth, options));
+
+  const defaultBackend = (await auth.backendsFor()).unlinked[0]?.name ?? 'fake';
+  const browser = () => new TestBrowser({ url, mountAt: options.mountAt ?? '', provider, defaultBackend });
+  return { url, config, auth, provider, inbox, logs, browser, nextMail: mailReader(inbox) };
+}
+
+async function startServers(database: string, onClose: (cleanUp: () => unknown) => void) {
+  const dataDir = await mkdtemp(join(tmpdir(), 'social-auth-'));
+  onClose(() => rm(dataDir, { recursive: true, force: true }));
+  const mongo = await startMongo({ dataDir, progress: console.error });
+  onClose(() => mongo.process?.stop());
+  const temporal = await startTemporal({ dataDir, progress: console.error });
+  onClose(() => temporal.process?.stop());
+  const mongoUrl = mongo.address.replace(/^([^/]*\/\/[^/?]*)[^?]*/, `$1/${database}`);
+  onClose(async () => {
+    if (mongo.process) return;
+    const connection = await mongoose.createConnection(mongoUrl).asPromise();
+    await connection.dropDatabase().finally(() => connection.close());
+  });
+  return { mongoUrl, temporal };
+}
+
+function mailReader(inbox: Inbox): () => Promise<Mail> {
+  const read = new WeakSet<Mail>();
+  return async () => {
+    for (const deadline = Date.now() + mailWaitMs; Date.now() < deadline; await sleep(20)) {
+      const mail = inbox.mails.find((candidate) => !read.has(candidate));
+      if (!mail) continue;
+      read.add(mail);
+      return mail;
+    }
+    throw new Error(`No mail arrived within ${mailWaitMs} ms.`);
+  };
+}

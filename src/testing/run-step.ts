@@ -1,0 +1,73 @@
+import { encodeState, readResult } from '../../activities/results.js';
+import { configError } from '../base/errors.js';
+import { randomToken } from '../base/secrets.js';
+import { camelCase } from '../base/text.js';
+import type { RequestSnapshot, StepArguments, Strategy } from '../pipeline/arguments.js';
+import type { Models } from '../pipeline/documents.js';
+import { absoluteUrl, guardedData } from '../pipeline/requests.js';
+import { SessionCopy } from '../pipeline/session.js';
+
+/** A made-up argument. Whatever is left out gets a plain default, and any other name is passed as an earlier step's result. */
+export interface MadeUpArguments {
+  /** The backend's name. */
+  backend?: string;
+  request?: Partial<RequestSnapshot>;
+  /** What the session holds beforehand. */
+  session?: Record<string, unknown>;
+  /** What `strategy.setting` answers. */
+  settings?: Record<string, unknown>;
+  models?: Partial<Models>;
+  [earlierResult: string]: unknown;
+}
+
+/** What a step did. */
+export interface StepRun {
+  /** What it gave to later steps. */
+  values: Record<string, unknown>;
+  /** What it sent to the client. */
+  response?: Response;
+  /** The session afterwards. */
+  session: Record<string, unknown>;
+}
+
+/** Runs one step, with no server. A result that a real run would refuse is refused here too. */
+export async function runStep(step: (args: never) => unknown, madeUp: MadeUpArguments = {}): Promise<StepRun> {
+  const { backend: name = 'fake', request, session: before = {}, settings = {}, models, ...earlier } = madeUp;
+  const baseUrl = String(settings.baseUrl ?? 'http://localhost');
+  const session = new SessionCopy(before);
+  const setting = (written: string, fallback?: unknown) =>
+    settings[written] ?? settings[camelCase(written)] ?? fallback;
+  const strategy: Strategy = {
+    setting,
+    session,
+    buildAbsoluteUri: (path) => absoluteUrl(baseUrl, path),
+    backendName: name,
+    resumeUrl: `${baseUrl}/complete/${name}/`,
+    idempotencyKey: randomToken(),
+    get models() {
+      if (!models)
+        throw configError('The step uses strategy.models. Pass stand-ins as models, or test it with startTestApp.');
+      return models as Models;
+    },
+  };
+  const args: StepArguments = {
+    response: {},
+    details: {},
+    isNew: false,
+    partialToken: randomToken(),
+    ...earlier,
+    strategy,
+    backend: { name, title: name, setting },
+    request: { method: 'GET', headers: {}, ip: '127.0.0.1', ...request, data: guardedData(request?.data ?? {}) },
+  };
+
+  const { values = {}, response } = await readResult(step.name, await step(args as never));
+  encodeState(step.name, values, new Map());
+  const { set, remove } = session.changes;
+  return {
+    values,
+    response:
+      response && new Response(response.base64Body ? Buffer.from(response.base64Body, 'base64') : null, response),
+    session: { ...Object.fromEntries(Object.entries(before).filter(([key]) => !remove.includes(key))), ...set },
+  };
+}

@@ -1,0 +1,36 @@
+import express, { type Express } from 'express';
+import session, { type SessionOptions } from 'express-session';
+import type { SocialAuth } from '../web/auth.js';
+import { inspectionPath } from './browser.js';
+
+/** How a test's Express app differs from the plainest one. */
+export interface SiteOptions {
+  /** The path to mount the router at. */
+  mountAt?: string;
+  /** Options for express-session. */
+  session?: Partial<SessionOptions>;
+  /** Sets the app up before the session and the router are mounted. */
+  before?: (app: Express) => void;
+  /** Adds the app's own routes. */
+  routes?: (app: Express, auth: SocialAuth) => void;
+}
+
+/** The Express app around the router. */
+export function createSite(auth: SocialAuth, options: SiteOptions): Express {
+  const app = express();
+  options.before?.(app);
+  app.use(
+    session({
+      secret: 'for tests only',
+      resave: false,
+      saveUninitialized: false,
+      cookie: { sameSite: 'lax' },
+      ...options.session,
+    }),
+  );
+  app.use(options.mountAt || '/', auth.router);
+  app.use(auth.loadUser);
+  app.get(inspectionPath, (req, res) => res.json({ session: req.session, user: req.user }));
+  options.routes?.(app, auth);
+  return app;
+}

@@ -1,0 +1,85 @@
+import type { Request, RequestHandler, Response, Router } from 'express';
+import { AuthError } from '../base/errors.js';
+import { second } from '../base/limits.js';
+import { within } from '../base/time.js';
+import type { SocialAuthConfig } from '../config/options.js';
+import type { Link, Models, User } from '../pipeline/documents.js';
+import { openApp } from '../setup/app.js';
+import { checkReadiness, type Readiness } from '../temporal/readiness.js';
+import { Runs } from '../temporal/runs.js';
+import { type CodecOptions, createCodecRouter } from './codec-router.js';
+import { isActive } from './current-user.js';
+import type { Site } from './incoming.js';
+import { createRouter, userLoader } from './router.js';
+import { abandonPause, endSession } from './routes/logout.js';
+import { LoginSession } from './session.js';
+import { Tickets } from './tickets.js';
+
+/** A configured backend, for a login page or an account page. */
+export interface BackendInfo {
+  name: string;
+  title: string;
+}
+
+/** Social login for one site. */
+export interface SocialAuth {
+  /** The routes. It also sets `req.user` on every later route under the same path. */
+  router: Router;
+  /** Sets `req.user`, for routes outside the path that the router is mounted at. */
+  loadUser: RequestHandler;
+  models: Models;
+  /** A user's links, and the backends that they have none with. With no user, every backend is unlinked. */
+  backendsFor(user?: User): Promise<{ linked: (BackendInfo & { link: Link })[]; unlinked: BackendInfo[] }>;
+  /** Logs in a user whom the app has checked itself, such as by password. The session gets a new id. */
+  login(req: Request, user: User): Promise<void>;
+  /** Does what `POST /logout/` does. */
+  logout(req: Request): Promise<void>;
+  /** A codec endpoint for the Temporal UI, to mount at a path of its own. Operators see payloads with the secrets masked. */
+  codecRouter(options: CodecOptions): Router;
+  /** Whether MongoDB and Temporal answer. */
+  ready(): Promise<Readiness>;
+  /** Closes the connections that it opened. */
+  close(): Promise<void>;
+}
+
+/** Checks the configuration, connects to MongoDB and builds the router. Temporal may come up later. */
+export async function createSocialAuth(config: SocialAuthConfig): Promise<SocialAuth> {
+  const app = await openApp(config);
+  const site: Site = { ...app, runs: new Runs(app.settings, app.keyring) };
+  const { runs, storage } = site;
+  await within(3 * second, runs.searchability.check(), () => new Error('slow')).catch(() => undefined);
+  const ticketsOf = (req: Request) => new Tickets(site, req, req.res as Response);
+
+  return {
+    router: createRouter(site),
+    loadUser: userLoader(site),
+    models: storage.models,
+    async backendsFor(user) {
+      const links = user ? await storage.links.ofUser(user._id) : [];
+      const backends = [...site.backends.values()].map(({ name, title }) => ({ name, title }));
+      return {
+        linked: backends.flatMap((backend) =>
+          links.filter((link) => link.provider === backend.name).map((link) => ({ ...backend, link })),
+        ),
+        unlinked: backends.filter((backend) => !links.some((link) => link.provider === backend.name)),
+      };
+    },
+    async login(req, user) {
+      if (!isActive(user)) throw new AuthError('inactive_user');
+      const [session, tickets] = [new LoginSession(req), ticketsOf(req)];
+      abandonPause(site, tickets);
+      tickets.dropAll();
+      await session.logIn(user);
+      await session.save();
+    },
+    logout: (req) => endSession(site, new LoginSession(req), ticketsOf(req)),
+    codecRouter: (options) => createCodecRouter(site, options),
+    ready: () =>
+      checkReadiness(storage, () =>
+        runs.client.workflowService.describeNamespace({ namespace: runs.client.options.namespace }),
+      ),
+    async close() {
+      await Promise.all([runs.close(), storage.close()]);
+    },
+  };
+}

@@ -1,0 +1,36 @@
+// Starts one Temporal and one MongoDB, and runs the test files on them. Arguments narrow it: `npm test -- pauses`.
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { mkdtemp, readdir, rm } from 'node:fs/promises';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { startMongo, startTemporal } from '#dist/src/local/servers';
+
+const args = process.argv.slice(2);
+const [flags, filters] = [args.filter((arg) => arg.startsWith('--')), args.filter((arg) => !arg.startsWith('--'))];
+const files = (await readdir('test', { recursive: true }))
+  .filter((file) => file.endsWith('.test.ts') && !file.includes('node_modules'))
+  .map((file) => join('test', file))
+  .filter((file) => filters.length === 0 || filters.some((filter) => file.includes(filter)));
+if (files.length === 0) throw new Error(`No test file matches ${filters.join(' or ')}.`);
+
+const dataDir = await mkdtemp(join(tmpdir(), 'social-auth-'));
+const mongo = await startMongo({ dataDir, progress: console.error });
+const temporal = await startTemporal({ dataDir, progress: console.error });
+try {
+  const env = { ...process.env, SOCIAL_AUTH_MONGO_URL: mongo.address, TEMPORAL_ADDRESS: temporal.address };
+  const options = [
+    '--import',
+    'tsx',
+    '--test',
+    '--test-reporter=spec',
+    '--test-concurrency=2',
+    '--test-timeout=420000',
+  ];
+  const tests = spawn(process.execPath, [...options, ...flags, ...files], { stdio: 'inherit', env });
+  for (const signal of ['SIGINT', 'SIGTERM'] as const) process.on(signal, () => tests.kill(signal));
+  process.exitCode = (await once(tests, 'exit'))[0] ?? 1;
+} finally {
+  await Promise.all([mongo.process?.stop(), temporal.process?.stop()]);
+  await rm(dataDir, { recursive: true, force: true });
+}

@@ -1,0 +1,130 @@
+import assert from 'node:assert/strict';
+import { after, before } from 'node:test';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { startTestApp, type TestApp } from 'durable-social-auth/testing';
+import { Keyring } from '#dist/src/base/keyring';
+import { createClient } from '#dist/src/temporal/connection';
+
+type Start = Parameters<typeof startTestApp>;
+
+/** An app for one test. */
+export async function appFor(t, ...args: Start) {
+  const app = await startTestApp(...args);
+  t.after(app.close);
+  return app;
+}
+
+/** An app for the tests of one `describe`. */
+export function sharedApp(...args: Start) {
+  const app = {} as TestApp;
+  before(async () => {
+    Object.assign(app, await startTestApp(...args));
+  });
+  after(() => app.close());
+  return app;
+}
+
+let people = 0;
+
+/** A person whom no other test in the file knows. */
+export function someone(claims = {}) {
+  const sub = `person-${++people}`;
+  return {
+    sub,
+    preferred_username: sub,
+    email: `${sub}@example.test`,
+    email_verified: true,
+    name: 'Test Person',
+    ...claims,
+  };
+}
+
+/** Repeats a check until it passes. */
+export async function eventually(check, timeoutMs = 20_000) {
+  for (const deadline = Date.now() + timeoutMs; ; await sleep(50)) {
+    try {
+      return await check();
+    } catch (error) {
+      if (Date.now() > deadline) throw error;
+    }
+  }
+}
+
+/** Holds whoever calls `pass` until `open` is called. */
+export function gate() {
+  let open: () => void = () => {};
+  let arrive: () => void = () => {};
+  const opened = new Promise<void>((resolve) => {
+    open = resolve;
+  });
+  const reached = new Promise<void>((resolve) => {
+    arrive = resolve;
+  });
+  const pass = () => {
+    arrive();
+    return opened;
+  };
+  return { open, reached, pass };
+}
+
+/** Does what a browser does with the waiting page, and with the page of an outage. */
+export async function waitOut(browser, first, url?: string, timeoutMs = 90_000) {
+  let reply = await first;
+  for (const deadline = Date.now() + timeoutMs; reply.headers.has('refresh'); ) {
+    assert.ok(Date.now() < deadline, 'the waiting page never ended');
+    await sleep(100);
+    url = /url=(.*)/.exec(reply.headers.get('refresh'))?.[1] ?? url;
+    reply = await browser.request(url);
+  }
+  return reply;
+}
+
+/** Logs a new browser in. */
+export async function loggedIn(app, person = someone(), options = {}) {
+  const browser = app.browser();
+  const reply = await browser.login(person, options);
+  const user = await browser.user();
+  assert.ok(
+    user,
+    `the login ended in ${reply.status} ${reply.error ?? reply.location}: ${JSON.stringify(app.logs.slice(-3))}`,
+  );
+  return { browser, user, person, reply };
+}
+
+export const countUsers = (app, filter = {}) => app.auth.models.User.countDocuments(filter);
+export const countLinks = (app, filter = {}) => app.auth.models.UserSocialAuth.countDocuments(filter);
+
+/** A Temporal client with the app's keys. */
+export function temporalOf(t, { config }) {
+  const client = createClient({ namespace: 'default', ...config.temporal }, new Keyring([config.encryptionKey].flat()));
+  t.after(() => client.connection.close());
+  return client;
+}
+
+/** The id of the run that the app last logged. */
+export const lastRun = (app) => app.logs.findLast((line) => line.run).run;
+
+/** The names of a history's activities, local and regular, in order. */
+export function activityNames({ events }) {
+  return events.flatMap((event) => {
+    const marker = event.markerRecordedEventAttributes?.details?.data?.payloads[0].data;
+    return (
+      event.activityTaskScheduledEventAttributes?.activityType.name ??
+      (marker ? JSON.parse(Buffer.from(marker).toString()).activity_type : [])
+    );
+  });
+}
+
+/** Every text and every byte in a value, as one string to search. */
+export function everythingIn(value): string {
+  if (value instanceof Uint8Array) return Buffer.from(value).toString('latin1');
+  return typeof value === 'object' && value !== null
+    ? Object.values(value).map(everythingIn).join('\n')
+    : String(value);
+}
+
+/** The whole of an app's database. */
+export async function databaseText(app) {
+  const collections = await app.auth.models.User.db.db.collections();
+  return JSON.stringify(await Promise.all(collections.map((collection) => collection.find().toArray())));
+}
