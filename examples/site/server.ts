@@ -1,0 +1,54 @@
+import MongoStore from 'connect-mongo';
+import { createSocialAuth } from 'durable-social-auth';
+import express, { type RequestHandler } from 'express';
+import session from 'express-session';
+import mongoose from 'mongoose';
+import { Profile } from './models.ts';
+import config from './social-auth.config.ts';
+import { accountPage, loginPage, passwordPage } from './views.ts';
+
+const { HOST = '127.0.0.1', PORT = '3000', SESSION_SECRET = '', TEMPORAL_UI_URL, INBOX_URL } = process.env;
+const tools = { temporal: TEMPORAL_UI_URL, inbox: INBOX_URL };
+const auth = await createSocialAuth(config);
+const app = express();
+
+app.get('/ready', async (_req, res) => {
+  const readiness = await auth.ready();
+  res.status(readiness.ready ? 200 : 503).json(readiness);
+});
+// This site is reachable on loopback only, so everyone is an operator. A real one checks who is asking.
+if (TEMPORAL_UI_URL) app.use('/codec', auth.codecRouter({ authorize: (req) => req.hostname === 'localhost' }));
+
+const store = MongoStore.create({ client: mongoose.connection.getClient() });
+app.use(
+  session({ secret: SESSION_SECRET, store, resave: false, saveUninitialized: false, cookie: { sameSite: 'lax' } }),
+  auth.router,
+);
+
+const requireLogin: RequestHandler = (req, res, next) => (req.user ? next() : res.redirect('/'));
+
+app.get('/', async (req, res) => {
+  if (req.user) return res.redirect('/account');
+  res.send(loginPage((await auth.backendsFor()).unlinked, 'wrong' in req.query, tools));
+});
+
+app.get('/account', requireLogin, async ({ user }, res) => {
+  if (user) res.send(accountPage(user, await auth.backendsFor(user), await Profile.findOne({ user: user._id }), tools));
+});
+
+app.get('/set-password', requireLogin, (req, res) => {
+  const pause = req.session.partial_pipeline;
+  if (!pause) return res.redirect('/account');
+  res.send(passwordPage(pause.partial_token, 'short' in req.query, tools));
+});
+
+app.post('/password-login', express.urlencoded(), async (req, res) => {
+  if ((req.get('sec-fetch-site') ?? 'same-origin') !== 'same-origin') return res.sendStatus(403);
+  const user = await auth.models.User.findOne({ username: String(req.body?.username).trim() });
+  if (!user || !(await user.checkPassword(String(req.body.password)))) return res.redirect('/?wrong');
+  await auth.login(req, user);
+  res.redirect('/account');
+});
+
+const server = app.listen(Number(PORT), HOST);
+for (const signal of ['SIGINT', 'SIGTERM']) process.once(signal, () => server.close(() => process.exit()));

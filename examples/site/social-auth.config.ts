@@ -1,0 +1,44 @@
+// Read by the web process and by every worker. baseUrl, encryptionKey, temporal and mail come from the environment.
+import { defaultDisconnectPipeline, defaultPipeline, defineConfig } from 'durable-social-auth';
+import { email, oidc } from 'durable-social-auth/backends';
+import mongoose from 'mongoose';
+import { saveProfile, setPassword } from './steps.ts';
+
+const { env } = process;
+await mongoose.connect(env.SOCIAL_AUTH_MONGO_URL ?? 'mongodb://localhost/social-auth', {
+  serverSelectionTimeoutMS: 3000,
+});
+
+const local = (name: string) => ({
+  name,
+  issuer: `${env.LOCAL_PROVIDER_URL}/${name}`,
+  clientId: 'example',
+  clientSecret: 'local-secret',
+  authExtraArguments: { prompt: 'login' },
+});
+
+/** Acme gives a verified address. Orbit gives none, so the site asks for one and validates it by mail. */
+const localProviders = [
+  oidc({ ...local('acme'), title: 'Acme ID' }),
+  oidc({ ...local('orbit'), title: 'Orbit', forceEmailValidation: true }),
+];
+
+/** SOCIAL_AUTH_GOOGLE_OAUTH2_KEY adds `google-oauth2`, and so on. */
+const realProviders = Object.keys(env)
+  .flatMap(
+    (name) => (env[name] && /^SOCIAL_AUTH_(?!ENCRYPTION_|TEMPORAL_)(\w+?)(?<!_PRIVATE)_KEY$/.exec(name)?.[1]) || [],
+  )
+  .map((name) => name.toLowerCase().replaceAll('_', '-'));
+
+export default defineConfig({
+  connection: mongoose.connection,
+  backends: [...(env.LOCAL_PROVIDER_URL ? localProviders : []), ...realProviders, email()],
+  pipeline: defaultPipeline
+    .before('get_username', 'require_email')
+    .before('create_user', 'mail_validation', 'associate_by_email')
+    .after('create_user', saveProfile),
+  disconnectPipeline: defaultDisconnectPipeline.before('allowed_to_disconnect', setPassword),
+  revokeTokensOnDisconnect: true,
+  loginUrl: '/',
+  loginRedirectUrl: '/account',
+});

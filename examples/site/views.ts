@@ -1,0 +1,78 @@
+import type { SocialAuth, User } from 'durable-social-auth';
+import { minPasswordLength } from './steps.ts';
+
+type Backends = Awaited<ReturnType<SocialAuth['backendsFor']>>;
+type Tools = { temporal?: string; inbox?: string };
+
+/** Makes text safe to put in a page. */
+export const text = (value: unknown) =>
+  String(value ?? '').replace(/[&<>"']/g, (character) => `&#${character.charCodeAt(0)};`);
+
+const style = `
+body{margin:0;background:#f6f3ec;color:#25221c;font:1rem/1.5 system-ui,sans-serif}
+header,footer{display:flex;gap:1.5rem;align-items:center;max-width:28rem;margin:auto;padding:1.5rem 1rem}
+header{font:700 1.3rem Georgia,serif;color:#2c5a3f}footer{font-size:.875rem;justify-content:center}
+main{max-width:24rem;margin:auto;padding:2rem;background:#fff;border-radius:14px;box-shadow:0 1px 4px #0002;overflow-wrap:anywhere}
+h1{margin:0 0 1rem;font:700 1.6rem Georgia,serif}h2{margin:1.5rem 0 .25rem;font-size:1rem}a,summary{color:#2c5a3f}
+input,button{box-sizing:border-box;width:100%;margin:.3rem 0;padding:.65rem .9rem;border:1px solid #b9b3a5;border-radius:8px;font:inherit}
+button{background:#fff;color:inherit;font-weight:600;cursor:pointer}.main{background:#2c5a3f;border-color:#2c5a3f;color:#fff}
+dl{display:grid;grid-template-columns:6rem 1fr;gap:.3rem;margin:0}dt,small{color:#686153}dd{margin:0}details{margin-top:1rem}
+.row{display:flex;justify-content:space-between;align-items:center;border-top:1px solid #eae6dc}.row button{width:7.5rem;padding:.35rem}
+[role=alert]{color:#9c1f1f}`;
+
+/** A whole page. */
+export function page(title: string, body: string, { temporal, inbox }: Tools = {}, site = 'Fernhill Books'): string {
+  const links = [
+    temporal && `<a href="${text(temporal)}">Temporal UI</a>`,
+    inbox && `<a href="${text(inbox)}">Local inbox</a>`,
+  ];
+  return `<!doctype html><html lang="en"><meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">
+<title>${text(title)} · ${text(site)}</title><style>${style}</style>
+<header>${text(site)}</header><main><h1>${text(title)}</h1>${body}</main><footer>${links.filter(Boolean).join('')}</footer></html>`;
+}
+
+export function loginPage(backends: Backends['unlinked'], wasWrong: boolean, tools: Tools): string {
+  const buttons = backends.map(
+    ({ name, title }) =>
+      `<form method="post" action="/login/${name}/"><button>Log in with ${text(title)}</button></form>`,
+  );
+  const password = `<details ${wasWrong ? 'open' : ''}><summary>Use a password</summary><form method="post" action="/password-login">
+${wasWrong ? '<p role="alert">That username and password do not match.</p>' : ''}
+<label>Username<input name="username" autocomplete="username" required></label>
+<label>Password<input name="password" type="password" autocomplete="current-password" required></label>
+<button class="main">Log in with password</button></form></details>`;
+  return page('Log in', buttons.join('') + password, tools);
+}
+
+export function accountPage(
+  user: User,
+  { linked, unlinked }: Backends,
+  profile: { timezone?: string | null } | null,
+  tools: Tools,
+): string {
+  const row = (title: string, action: string, verb: string) =>
+    `<form class="row" method="post" action="${action}"><span>${text(title)}</span><button aria-label="${verb} ${text(title)}">${verb}</button></form>`;
+  const facts = {
+    Username: user.username,
+    Name: user.fullname,
+    Email: user.email && `${user.email} (${user.emailVerified ? 'verified' : 'not verified'})`,
+    'Time zone': profile?.timezone,
+    Password: user.hasUsablePassword() ? 'set' : 'none',
+  };
+  const body = `<dl>${Object.entries(facts)
+    .map(([name, value]) => (value ? `<dt>${name}</dt><dd>${text(value)}</dd>` : ''))
+    .join('')}</dl>
+<h2>Linked</h2>${linked.map(({ name, title, link }) => row(title, `/disconnect/${name}/${link._id}/`, 'Disconnect')).join('') || '<small>Nothing yet.</small>'}
+${unlinked.length > 0 ? '<h2>Not linked</h2>' : ''}${unlinked.map(({ name, title }) => row(title, `/login/${name}/`, 'Link')).join('')}
+<form method="post" action="/logout/"><br><button class="main">Log out</button></form>`;
+  return page('Your account', body, tools);
+}
+
+export function passwordPage(partialToken: string, wasShort: boolean, tools: Tools): string {
+  const body = `<p>This is your last linked provider. Choose a password, so that you can still log in without it.</p>
+${wasShort ? `<p role="alert">A password needs ${minPasswordLength} characters or more.</p>` : ''}
+<form method="post" action="/disconnect/"><input type="hidden" name="partial_token" value="${text(partialToken)}">
+<label>New password<input name="password" type="password" autocomplete="new-password" required></label>
+<button class="main">Set it and disconnect</button></form>`;
+  return page('Set a password', body, tools);
+}

@@ -1,0 +1,124 @@
+import assert from 'node:assert/strict';
+import { createServer } from 'node:net';
+import { after, before, test } from 'node:test';
+import { listen } from '#dist/src/local/ports';
+import { goThroughProvider, launchChromium, startExample } from '../support/example.ts';
+import { eventually } from '../support/helpers.ts';
+
+let example;
+let chromium;
+before(async () => {
+  example = await startExample({ SOCIAL_AUTH_GITHUB_KEY: 'key', SOCIAL_AUTH_GITHUB_SECRET: 'secret' });
+  chromium = await launchChromium();
+});
+after(() => Promise.all([example?.close(), chromium?.close()]));
+
+/** JavaScript is off: no page may need it. */
+async function open(url = example.url) {
+  const page = await (await chromium.newContext({ javaScriptEnabled: false })).newPage();
+  await page.goto(url);
+  return page;
+}
+
+const click = (page, name) => page.getByRole('button', { name, exact: true }).click();
+const heading = (page, name) => page.getByRole('heading', { name }).waitFor();
+
+async function account(page) {
+  await heading(page, 'Your account');
+  return page.getByRole('main').innerText();
+}
+
+async function submitAddress(page, address) {
+  await page.getByLabel('Email address').fill(address);
+  await click(page, 'Continue');
+  await heading(page, 'Check your mail');
+}
+
+async function mailedLink(address) {
+  const inbox = await open(example.inboxUrl);
+  return inbox.getByRole('article').filter({ hasText: address }).first().getByRole('link').getAttribute('href');
+}
+
+test('logs in, logs out, logs in as the same user, and links a second provider', async () => {
+  const page = await open();
+  assert.equal(await page.getByRole('button', { name: 'Log in with GitHub' }).count(), 1);
+  await goThroughProvider(page, 'Log in with Acme ID', 'Ada Lovelace');
+  const first = await account(page);
+  assert.match(
+    first,
+    /ada\.lovelace\s+Name\s+Ada Lovelace\s+Email\s+ada\.lovelace@acme\.example \(verified\)\s+Time zone\s+Europe\/Amsterdam/,
+  );
+  await click(page, 'Log out');
+  await goThroughProvider(page, 'Log in with Acme ID', 'Ada Lovelace');
+  assert.equal(await account(page), first);
+
+  await goThroughProvider(page, 'Link Orbit', 'Ada Lovelace');
+  await heading(page, 'Check your mail');
+  await page.goto(await mailedLink('ada.lovelace@acme.example'));
+  assert.match(await account(page), /Linked\s+Acme ID\s+Disconnect\s+Orbit\s+Disconnect/);
+});
+
+test('asks for a missing address, lets it be corrected, and finishes by the link in a second browser', async () => {
+  const first = await open();
+  await goThroughProvider(first, 'Log in with Orbit', 'Grace Hopper');
+  await submitAddress(first, 'typo@example.test');
+  await first.getByText('Use another address').click();
+  await first.getByLabel('Email address').fill('grace@example.test');
+  await click(first, 'Send the link there');
+  await first.getByText('grace@example.test').waitFor();
+
+  const second = await open(await mailedLink('grace@example.test'));
+  assert.match(await second.getByRole('main').innerText(), /grace@example\.test[\s\S]*Orbit[\s\S]*grace\.hopper/);
+  await click(second, 'Confirm and log in here');
+  assert.match(await account(second), /grace@example\.test \(verified\)/);
+  await first.goto(`${example.url}/account`);
+  await heading(first, 'Log in');
+});
+
+test('logs in by mail alone', async () => {
+  const page = await open();
+  await click(page, 'Log in with Email');
+  await submitAddress(page, 'Mary@Example.test');
+  await page.goto(await mailedLink('mary@example.test'));
+  assert.match(await account(page), /mary@example\.test \(verified\)/);
+});
+
+test('asks for a password before the last provider goes, and logs in with it', async () => {
+  const page = await open();
+  await goThroughProvider(page, 'Log in with Acme ID', 'Alan Turing');
+  await click(page, 'Disconnect Acme ID');
+  for (const password of ['short', 'a long password']) {
+    await page.getByLabel('New password').fill(password);
+    await click(page, 'Set it and disconnect');
+    if (password === 'short') await page.getByRole('alert').waitFor();
+  }
+  assert.match(await account(page), /Password\s+set\s+Linked\s+Nothing yet/);
+  await click(page, 'Log out');
+  await page.getByText('Use a password').click();
+  await page.getByLabel('Username').fill('alan.turing');
+  await page.getByLabel('Password').fill('a long password');
+  await click(page, 'Log in with password');
+  assert.match(await account(page), /Alan Turing/);
+});
+
+test('Ctrl-C leaves no process, and a paused login finishes after everything has restarted', async () => {
+  const page = await open();
+  await goThroughProvider(page, 'Log in with Orbit', 'Edsger Dijkstra');
+  await heading(page, 'What is your email address?');
+  const group = await example.interrupt();
+  await eventually(() => assert.throws(() => process.kill(-group, 0), { code: 'ESRCH' }));
+  await example.start();
+  await submitAddress(page, 'edsger@example.test');
+  await page.goto(await mailedLink('edsger@example.test'));
+  assert.match(await account(page), /Edsger Dijkstra/);
+});
+
+test('a taken port is named, with the remedy', async (t) => {
+  const squatter = createServer();
+  const port = await listen(squatter, 'a test');
+  t.after(() => squatter.close());
+  await assert.rejects(
+    startExample({ MONGO_PORT: port }),
+    new RegExp(`Port ${port}, for MongoDB, is taken.*set MONGO_PORT`),
+  );
+});
