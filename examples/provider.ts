@@ -2,6 +2,7 @@
 import { generateKeyPairSync, randomBytes } from 'node:crypto';
 import express, { type Express } from 'express';
 import Provider from 'oidc-provider';
+import MemoryAdapter from 'oidc-provider/lib/adapters/memory_adapter.js';
 import { page } from './site/views.ts';
 
 const titles = { acme: 'Acme ID', orbit: 'Orbit' };
@@ -17,6 +18,8 @@ function claimsOf(provider: string, name: string) {
 function createProvider(name: string, url: string, siteUrl: string): Provider {
   const { privateKey } = generateKeyPairSync('rsa', { modulusLength: 2048 });
   return new Provider(`${url}/${name}`, {
+    // Forgetting everything at a restart is meant, so it needs no warning.
+    adapter: class extends MemoryAdapter {},
     clients: [{ client_id: 'example', client_secret: 'local-secret', redirect_uris: [`${siteUrl}/complete/${name}/`] }],
     claims: { email: ['email', 'email_verified'], profile: ['name', 'preferred_username', 'zoneinfo'] },
     findAccount: (_context: unknown, accountId: string) => ({ accountId, claims: () => claimsOf(name, accountId) }),

@@ -78,7 +78,7 @@ async function start(): Promise<void> {
   console.log(`\n${columns(addresses).join('\n')}\n\nData is kept in ${dataDir}. Ctrl-C stops everything.`);
 }
 
-const stopping = stopRequested();
+const stopping = stopRequested({ withParent: true });
 try {
   await Promise.race([stopping, start().then(() => stopping)]);
 } catch (error) {

@@ -18,7 +18,12 @@ const dataDir = await mkdtemp(join(tmpdir(), 'social-auth-'));
 const mongo = await startMongo({ dataDir, progress: console.error });
 const temporal = await startTemporal({ dataDir, progress: console.error });
 try {
-  const env = { ...process.env, SOCIAL_AUTH_MONGO_URL: mongo.address, TEMPORAL_ADDRESS: temporal.address };
+  const env = {
+    ...process.env,
+    SOCIAL_AUTH_MONGO_URL: mongo.address,
+    TEMPORAL_ADDRESS: temporal.address,
+    SERVERS_ARE_SHARED: '1',
+  };
   const options = [
     '--import',
     'tsx',

@@ -33,9 +33,14 @@ export function columns(rows: readonly (readonly string[])[]): string[] {
   );
 }
 
-/** Resolves when the process is asked to stop. The handlers stay, as npm passes on a Ctrl-C that has arrived already. */
-export function stopRequested(): Promise<void> {
+/**
+ * Resolves when the process is asked to stop. The handlers stay, as npm passes on a Ctrl-C that has arrived already.
+ * `withParent` also stops it when its parent goes: the shell that npm puts in between passes no signal on.
+ */
+export function stopRequested({ withParent = false } = {}): Promise<void> {
   return new Promise((resolve) => {
+    const parent = process.ppid;
+    if (withParent) setInterval(() => process.ppid !== parent && resolve(), 500).unref();
     for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.on(signal, () => resolve());
   });
 }

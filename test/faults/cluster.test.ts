@@ -1,0 +1,199 @@
+import assert from 'node:assert/strict';
+import { after, before, describe, test } from 'node:test';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { startCluster } from '../support/cluster/index.ts';
+import { eventually, someone, waitOut } from '../support/helpers.ts';
+
+/** Takes browsers to their callbacks first, so that the callbacks all go at once. */
+async function callBackTogether(cluster, people) {
+  const visits = [];
+  for (const person of people) {
+    const browser = cluster.browser();
+    visits.push({ browser, person, url: await browser.authorize(person) });
+  }
+  return visits.map((visit) => ({
+    ...visit,
+    reply: waitOut(visit.browser, visit.browser.request(visit.url), visit.url),
+  }));
+}
+
+async function usersOf(visits) {
+  const users = [];
+  for (const { browser, reply } of visits) {
+    assert.equal((await reply).error, undefined);
+    users.push(await browser.user());
+  }
+  return users;
+}
+
+describe('two web processes and two workers on a standalone mongod', () => {
+  let cluster;
+  before(async () => {
+    cluster = await startCluster({ webs: 2, workers: 2 });
+  });
+  after(() => cluster?.close());
+
+  test('fifty first logins of one person make one user and one link, and one of them is new', async () => {
+    const person = someone();
+    const users = await usersOf(await callBackTogether(cluster, Array(50).fill(person)));
+    const stored = await cluster.all('users');
+    assert.deepEqual([stored.length, (await cluster.all('social_auth_links')).length], [1, 1]);
+    assert.deepEqual(
+      users.map((user) => user._id),
+      Array(50).fill(String(stored[0]._id)),
+    );
+    const sightings = await cluster.all('sightings', { sub: person.sub });
+    assert.deepEqual([sightings.length, sightings.filter(({ isNew }) => isNew).length], [50, 1]);
+    assert.deepEqual(await cluster.all('social_auth_claims'), []);
+  });
+
+  test('fifty people with one username make fifty users', async () => {
+    const users = await usersOf(
+      await callBackTogether(
+        cluster,
+        Array.from({ length: 50 }, () => someone({ preferred_username: 'sam' })),
+      ),
+    );
+    assert.equal(new Set(users.map(({ username }) => username)).size, 50);
+    assert.equal(users.filter(({ username }) => username === 'sam').length, 1);
+  });
+
+  test('a rolling restart of the workers under load fails no login, and repeats no step', async () => {
+    let isRestarting = true;
+    let logins = 0;
+    const load = [1, 2, 3].map(async () => {
+      for (; isRestarting && logins < 500; logins++)
+        await usersOf(await callBackTogether(cluster, [someone({ takes: 300 })]));
+    });
+    for (const worker of cluster.workers) {
+      await sleep(500);
+      await worker.stop('SIGTERM');
+      await worker.start();
+    }
+    isRestarting = false;
+    await Promise.all(load);
+    assert.ok(logins >= 6);
+    assert.equal(
+      await cluster.client.workflow
+        .count(`TaskQueue = "${cluster.config.temporal.taskQueue}" AND SocialAuthStatus != "started"`)
+        .then(({ count }) => count),
+      0,
+    );
+    assert.doesNotMatch(cluster.output, /A step failed/);
+  });
+});
+
+describe('crashes and outages', () => {
+  let cluster;
+  before(async () => {
+    cluster = await startCluster({ workers: 0, settings: { responseTimeout: '2s' } });
+  });
+  after(() => cluster?.close());
+  const readiness = async () => (await fetch(`${cluster.config.baseUrl}/ready`)).json();
+  let worker;
+
+  test('with no worker, the browser waits, the log says why, and the login finishes once there is one', async () => {
+    const browser = cluster.browser();
+    const first = await browser.login(someone(), { next: '/after' });
+    assert.deepEqual([first.status, /http-equiv="refresh"/.test(first.body)], [202, true]);
+    await eventually(() =>
+      assert.match(cluster.output, /No worker has taken this run.*durable-social-auth worker.*run="login-fake-/),
+    );
+    worker = await cluster.startWorker();
+    assert.equal((await waitOut(browser, first)).location, '/after');
+    assert.deepEqual(await (await fetch(`http://127.0.0.1:${worker.port}`)).json(), {
+      ready: true,
+      mongodb: true,
+      temporal: true,
+    });
+  });
+
+  test('a worker is killed at every point of a first login, and another finishes each', async (t) => {
+    await worker.stop();
+    const doomed = await cluster.startWorker('holding');
+    const [usersBefore, exchangesBefore] = [(await cluster.all('users')).length, cluster.provider.calls.token.length];
+    const visits = await callBackTogether(
+      cluster,
+      Array.from({ length: 44 }, () => someone()),
+    );
+    let finished = 0;
+    for (const { reply } of visits) reply.then(() => finished++);
+    const held = () => [...cluster.output.matchAll(/held in (\w+)/g)].map(([, step]) => step);
+    await eventually(() => assert.equal(held().length + finished, visits.length), 60_000);
+    assert.ok(finished > 0, 'there are more runs than points');
+    const steps = [
+      'exchange_code',
+      'social_user',
+      'get_username',
+      'create_user',
+      'saveProfile',
+      'associate_user',
+      'load_extra_data',
+      'finish_login',
+    ];
+    assert.deepEqual(
+      steps.filter((step) => !held().includes(step)),
+      [],
+    );
+
+    await doomed.stop('SIGKILL');
+    worker = await cluster.startWorker();
+    const availableAt = Date.now();
+    const replies = await Promise.all(visits.map(({ reply }) => reply));
+    t.diagnostic(
+      `${held().length} points; all finished ${Date.now() - availableAt} ms after the second worker was ready`,
+    );
+
+    const lost = replies.filter(({ error }) => error);
+    assert.deepEqual(
+      lost.map(({ error }) => error),
+      ['exchange_lost'],
+      'only the kill between spending the code and storing its result is lost',
+    );
+    assert.match(lost[0].body, /Start again/);
+    assert.equal(cluster.provider.calls.token.length - exchangesBefore, visits.length + 1);
+    const saved = visits.filter((_visit, index) => !replies[index].error);
+    assert.deepEqual(
+      (await usersOf(saved)).map(({ username }) => username),
+      saved.map(({ person }) => person.sub),
+    );
+    assert.equal((await cluster.all('users')).length - usersBefore, saved.length);
+    assert.equal((await cluster.all('sightings', { isNew: false })).length, 0);
+    assert.deepEqual(
+      [await cluster.all('social_auth_claims'), await cluster.all('social_auth_links', { pending: true })],
+      [[], []],
+    );
+  });
+
+  test('with Temporal down, those logged in carry on, and a callback and a resume finish once it is back', async () => {
+    const [member, paused] = await callBackTogether(cluster, [someone(), someone({ pause: true })]);
+    await Promise.all([member.reply, paused.reply]);
+    const browser = cluster.browser();
+    const url = await browser.authorize(someone());
+    await cluster.temporal.stop('SIGKILL');
+
+    const [callback, resume] = await Promise.all([browser.request(url), paused.browser.resume({ accept: '1' })]);
+    assert.deepEqual([callback.status, callback.error, resume.status], [503, 'temporal_unavailable', 503]);
+    assert.match(cluster.output, /Temporal at 127\.0\.0\.1:\d+ cannot be used/);
+    assert.deepEqual(await readiness(), { ready: false, mongodb: true, temporal: false });
+    assert.ok(await member.browser.user());
+    assert.equal((await member.browser.logout()).status, 302);
+
+    await cluster.temporal.start();
+    assert.equal((await waitOut(browser, callback, url)).location, '/');
+    assert.equal((await waitOut(paused.browser, paused.browser.resume({ accept: '1' }))).location, '/');
+  });
+
+  test('with MongoDB down, the browser waits, the log says why, and the login finishes once it is back', async () => {
+    const browser = cluster.browser();
+    const url = await browser.authorize(someone());
+    await cluster.mongo.stop();
+    const first = await browser.request(url);
+    assert.equal(first.status, 202);
+    await eventually(() => assert.match(cluster.output, /MongoDB cannot be reached.*code="storage_unavailable"/));
+    assert.deepEqual(await readiness(), { ready: false, mongodb: false, temporal: true });
+    await cluster.mongo.start();
+    assert.equal((await waitOut(browser, first, url)).location, '/');
+    assert.ok(await browser.user());
+  });
+});

@@ -1,0 +1,73 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import fc from 'fast-check';
+import { startCluster } from '../support/cluster/index.ts';
+import { openRuns, violations } from './invariants.ts';
+import { journeys } from './journeys.ts';
+
+const peopleAtOnce = 6;
+const drainMs = 120_000;
+
+function tally(words) {
+  return words.sort().reduce((counts, word) => Object.assign(counts, { [word]: (counts[word] ?? 0) + 1 }), {});
+}
+
+/** Sends `count` journeys through two web processes and two workers, and breaks something after every `faultEvery`. */
+export async function faultRun({ count, seed, faultEvery, withoutUndo = false, partialTtl = '30s' }) {
+  const cluster = await startCluster({
+    webs: 2,
+    workers: 2,
+    settings: { partialTtl, responseTimeout: '5s' },
+    preload: withoutUndo ? 'without-undo' : undefined,
+  });
+  try {
+    const kinds = journeys(cluster);
+    const kind = fc.oneof(
+      ...Object.entries(kinds).map(([name, [weight]]) => ({ weight, arbitrary: fc.constant(name) })),
+    );
+    const script = fc.sample(fc.tuple(kind, fc.nat(Math.ceil(count / 10)), fc.boolean()), {
+      seed,
+      numRuns: count,
+      unbiased: true,
+    });
+    const targets = [
+      ['worker killed', cluster.workers[0], 'SIGKILL'],
+      ['web process killed', cluster.webs[0], 'SIGKILL'],
+      ['Temporal killed', cluster.temporal, 'SIGKILL'],
+      ['MongoDB restarted', cluster.mongo, 'SIGTERM'],
+      ['worker killed', cluster.workers[1], 'SIGKILL'],
+      ['web process killed', cluster.webs[1], 'SIGKILL'],
+    ].filter(([, server]) => server);
+    const [visits, faults] = [[], []];
+    let begun = 0;
+
+    const people = Array.from({ length: peopleAtOnce }, async () => {
+      while (begun < count) {
+        const index = begun++;
+        const [name, regular, coin] = script[index];
+        visits.push(...(await kinds[name][1](`regular-${regular}`, `fresh-${index}`, coin)));
+      }
+    });
+    const saboteur = (async () => {
+      while ((faults.length + 1) * faultEvery < count) {
+        while (begun < (faults.length + 1) * faultEvery) await sleep(20);
+        const [what, server, signal] = targets[faults.length % targets.length];
+        faults.push(what);
+        await server.stop(signal);
+        await server.start();
+      }
+    })();
+    await Promise.all([...people, saboteur]);
+    for (const deadline = Date.now() + drainMs; Date.now() < deadline && (await openRuns(cluster)).length > 0; )
+      await sleep(1000);
+
+    return {
+      journeys: tally(script.map(([name]) => name)),
+      faults: tally(faults),
+      results: tally(visits.map(({ result }) => result)),
+      disconnections: tally(visits.flatMap(({ disconnections = [] }) => disconnections)),
+      violations: await violations(cluster, visits),
+    };
+  } finally {
+    await cluster.close();
+  }
+}

@@ -1,0 +1,90 @@
+// What the people in a fault run do. Each behaves as a person would: when a page fails, they reload it.
+import { setTimeout as sleep } from 'node:timers/promises';
+
+const patienceMs = 120_000;
+
+async function patiently(send) {
+  for (const deadline = Date.now() + patienceMs; Date.now() < deadline; await sleep(250)) {
+    const reply = await send().catch(() => undefined);
+    // The session store's own failure is Express's plain 500, which has no code.
+    if (reply && reply.status !== 503 && (reply.status !== 500 || reply.error)) return reply;
+  }
+  throw new Error('The site never came back.');
+}
+
+async function visit(browser, url, request?) {
+  let reply = await patiently(() => browser.request(url, request));
+  for (const deadline = Date.now() + patienceMs; reply.status === 202; await sleep(100)) {
+    if (Date.now() > deadline) throw new Error('The waiting page never ended.');
+    const next = reply.headers.get('refresh').replace(/^.*?url=/, '');
+    reply = await patiently(() => browser.request(next));
+  }
+  return reply;
+}
+
+/** Who a browser is logged in as. */
+export async function userOf(browser) {
+  return JSON.parse((await visit(browser, '/_test/session')).body).user;
+}
+
+const personNamed = (sub, more = {}) => ({
+  sub,
+  email: `${sub}@example.test`,
+  email_verified: true,
+  name: sub,
+  ...more,
+});
+
+/** The kinds of journey, each with its weight. A journey gives what its browsers were told. */
+export function journeys(cluster) {
+  const callbackOf = async (browser, person, backend = 'fake') =>
+    cluster.provider.approve((await visit(browser, `/login/${backend}/`, { form: {} })).location, person);
+  const told = (browser, sub, reply, more = {}) => ({
+    browser,
+    sub,
+    result: reply.error ?? (reply.status === 302 ? 'done' : 'paused'),
+    ...more,
+  });
+  const logIn = async (sub, more?) => {
+    const browser = cluster.browser();
+    return told(browser, sub, await visit(browser, await callbackOf(browser, personNamed(sub, more))));
+  };
+
+  return {
+    login: [30, async (regular) => [await logIn(regular)]],
+    firstLogins: [10, (_regular, fresh) => Promise.all([logIn(fresh), logIn(fresh), logIn(fresh, { refuse: true })])],
+    doubledCallback: [
+      10,
+      async (regular) => {
+        const browser = cluster.browser();
+        const url = await callbackOf(browser, personNamed(regular));
+        return Promise.all([browser, browser.clone()].map(async (tab) => told(tab, regular, await visit(tab, url))));
+      },
+    ],
+    refusedSignUp: [10, async (_regular, fresh) => [await logIn(fresh, { refuse: true })]],
+    abandonedPause: [8, async (regular, fresh, coin) => [await logIn(coin ? regular : fresh, { pause: true })]],
+    pause: [
+      20,
+      async (regular, fresh, coin) => {
+        const paused = await logIn(coin ? regular : fresh, { pause: true });
+        if (paused.result !== 'paused') return [paused];
+        return [
+          told(paused.browser, paused.sub, await visit(paused.browser, '/complete/fake/', { form: { accept: '1' } })),
+        ];
+      },
+    ],
+    disconnectBoth: [
+      12,
+      async (_regular, fresh) => {
+        const first = await logIn(fresh);
+        if (first.result !== 'done') return [first];
+        const { browser } = first;
+        await visit(browser, await callbackOf(browser, personNamed(fresh), 'other'));
+        const replies = await Promise.all(
+          ['fake', 'other'].map((name) => visit(browser.clone(), `/disconnect/${name}/`, { form: {} })),
+        );
+        return [{ ...first, mayBeUnlinked: true, disconnections: replies.map(({ error }) => error ?? 'done') }];
+      },
+    ],
+  };
+}

@@ -1,0 +1,24 @@
+// npm run faults -- [--count 1000] [--seed 1] [--fault-every 25] [--without-undo]
+import { parseArgs } from 'node:util';
+import { faultRun } from './fault-run.ts';
+
+const number = (fallback) => ({ type: 'string', default: String(fallback) }) as const;
+const { values } = parseArgs({
+  options: { count: number(1000), seed: number(1), 'fault-every': number(25), 'without-undo': { type: 'boolean' } },
+});
+const { violations, ...report } = await faultRun({
+  count: Number(values.count),
+  seed: Number(values.seed),
+  faultEvery: Number(values['fault-every']),
+  withoutUndo: values['without-undo'],
+});
+
+console.log(report);
+for (const [promise, cases] of Object.entries(violations)) {
+  console.log(
+    cases.length === 0
+      ? `held    ${promise}`
+      : `BROKEN  ${promise}: ${cases.length}, such as ${cases.slice(0, 5).join(', ')}`,
+  );
+}
+process.exit(Object.values(violations).flat().length > 0 ? 1 : 0);

@@ -1,0 +1,46 @@
+// The config of every process in a cluster. What a person's profile says decides what the steps do.
+import { setTimeout as sleep } from 'node:timers/promises';
+import { AuthError, defaultPipeline, defineConfig, partial } from 'durable-social-auth';
+import { oauth2 } from 'durable-social-auth/backends';
+import mongoose from 'mongoose';
+
+if (process.env.PRELOAD) await import(`./${process.env.PRELOAD}.ts`);
+
+const { providerUrl, mongoUrl, ...settings } = JSON.parse(process.env.CLUSTER);
+export const connection = await mongoose
+  .createConnection(mongoUrl, { serverSelectionTimeoutMS: 2000, bufferCommands: false })
+  .asPromise();
+
+const backend = (name) =>
+  oauth2({
+    name,
+    clientId: 'client',
+    clientSecret: 'client-secret',
+    authorizationUrl: `${providerUrl}/authorize`,
+    tokenUrl: `${providerUrl}/token`,
+    userinfoUrl: `${providerUrl}/userinfo`,
+    revokeUrl: `${providerUrl}/revoke`,
+  });
+
+/** Stands between making the user and linking it, where python-social-auth leaves its orphans. */
+async function saveProfile({ response, isNew, strategy }) {
+  await sleep(response.takes ?? 0);
+  if (response.refuse) throw new AuthError('on_purpose');
+  await connection
+    .collection('sightings')
+    .updateOne({ _id: strategy.idempotencyKey }, { $set: { sub: response.sub, isNew } }, { upsert: true });
+}
+
+const acceptTerms = partial(({ response, request }) => (response.pause && !request.data.accept ? 'Terms' : undefined), {
+  name: 'acceptTerms',
+  local: true,
+});
+
+export default defineConfig({
+  connection,
+  backends: [backend('fake'), backend('other')],
+  pipeline: defaultPipeline.after('create_user', saveProfile).after('user_details', acceptTerms),
+  revokeTokensOnDisconnect: true,
+  rateLimit: false,
+  ...settings,
+});
