@@ -3,12 +3,24 @@ import { printable } from '../base/text.js';
 /** What the command's exit code says. */
 export const exitCodes = { ok: 0, problem: 1, usage: 2, notFound: 3, unavailable: 4 } as const;
 
+/** Ends a command with an exit code of its own. */
+export class CommandError extends Error {
+  constructor(
+    readonly code: keyof typeof exitCodes,
+    message: string,
+  ) {
+    super(message);
+  }
+}
+
 /** A command line, parsed. */
 export interface Invocation {
   /** The one operand, such as a run's id. */
   operand: string | undefined;
   text(option: string): string | undefined;
   flag(option: string): boolean;
+  /** An option that must be a whole number above zero. */
+  count(option: string): number | undefined;
   /** Prints a result: as JSON under `--json`, else as the lines given. */
   print(result: unknown, lines: readonly string[]): void;
 }

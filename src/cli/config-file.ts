@@ -19,9 +19,14 @@ export function loadEnvFile(path = '.env'): void {
   for (const [name, value] of Object.entries(parseEnv(text))) process.env[name] ??= value;
 }
 
-/** Loads the config file that was named, or the one with the usual name in the working directory. */
+/** The config file with the usual name in the working directory, if there is one. */
+export function findConfig(): string | undefined {
+  return usualNames.find((name) => existsSync(name));
+}
+
+/** Loads the config file that was named, or else the usual one. */
 export async function loadConfig(named: string | undefined): Promise<SocialAuthConfig> {
-  const path = named ?? usualNames.find((name) => existsSync(name));
+  const path = named ?? findConfig();
   if (!path)
     throw configError(
       'There is no social-auth.config.{ts,js,mjs} here. Name yours with --config, or make one with: durable-social-auth init',

@@ -3,7 +3,8 @@ import { parseArgs } from 'node:util';
 import { AuthError, factsOf, messageOf } from '../base/errors.js';
 import { scrub } from '../base/secrets.js';
 import { suggest } from '../base/text.js';
-import { type Command, columns, exitCodes, printLines } from './command.js';
+import { count } from '../config/values.js';
+import { type Command, CommandError, columns, exitCodes, printLines } from './command.js';
 import { loadEnvFile } from './config-file.js';
 
 interface Subcommand {
@@ -23,6 +24,18 @@ const common = {
 };
 
 const subcommands: Record<string, Subcommand> = {
+  init: {
+    summary: 'Write a config and an .env with a fresh key. It overwrites nothing.',
+    load: () => import('./commands/init.js'),
+  },
+  dev: {
+    summary: 'Run Temporal, MongoDB, a mail inbox and a provider, for development.',
+    options: {
+      '--data-dir <folder>': 'where the data is kept: .social-auth by default',
+      '--codec-endpoint <url>': 'where the app has mounted auth.codecRouter(), for the UI',
+    },
+    load: () => import('./commands/dev.js'),
+  },
   worker: {
     operand: '[config]',
     summary: 'Run a worker. It drains on SIGTERM.',
@@ -33,9 +46,37 @@ const subcommands: Record<string, Subcommand> = {
     },
     load: () => import('./commands/worker.js'),
   },
+  doctor: {
+    operand: '[config]',
+    summary: 'Check the config and every server, and print the callback URLs.',
+    options: { '--prefix <path>': 'the path that the router is mounted at' },
+    load: () => import('./commands/doctor.js'),
+  },
+  runs: {
+    summary: 'List logins and disconnections.',
+    options: {
+      '--stuck': 'only those that wait, retry, or have been open for 30 seconds',
+      '--backend <name>': 'only those of this backend',
+      '--step <name>': 'only those that stand or ended at this step',
+      '--email <address>': "only this person's, by a keyed hash",
+      '--uid <uid>': "the same, by the provider's id",
+      '--limit <n>': 'at most this many: 50 by default',
+    },
+    load: () => import('./commands/runs.js'),
+  },
+  inspect: {
+    operand: '<id>',
+    summary: "Show a run's steps, times, attempts and error.",
+    load: () => import('./commands/inspect.js'),
+  },
+  cancel: {
+    operand: '<id>',
+    summary: 'End a run. It undoes what it made.',
+    load: () => import('./commands/cancel.js'),
+  },
 };
 
-class UsageError extends Error {}
+const usageError = (problem: string) => new CommandError('usage', `${problem} See --help.`);
 
 function help(name?: string): string[] {
   const indent = (rows: string[][]) => columns(rows).map((line) => `  ${line}`);
@@ -70,7 +111,7 @@ function parse(subcommand: Subcommand, args: string[]) {
   try {
     return parseArgs({ args, options: Object.fromEntries(options), allowPositionals: true });
   } catch (error) {
-    throw new UsageError(messageOf(error).replace(/\. To specify a positional.*/s, '.'));
+    throw usageError(messageOf(error).replace(/\. To specify a positional.*/s, '.'));
   }
 }
 
@@ -80,16 +121,15 @@ async function main([name, ...args]: string[]): Promise<number> {
     return name ? exitCodes.ok : exitCodes.usage;
   }
   const subcommand = Object.hasOwn(subcommands, name) ? subcommands[name] : undefined;
-  if (!subcommand) throw new UsageError(`There is no command "${name}". ${suggest(name, Object.keys(subcommands))}`);
+  if (!subcommand) throw usageError(`There is no command "${name}". ${suggest(name, Object.keys(subcommands))}`);
   const { values, positionals } = parse(subcommand, args);
   if (values.help) {
     printLines(help(name));
     return exitCodes.ok;
   }
   if (positionals.length > (subcommand.operand ? 1 : 0))
-    throw new UsageError(`${name} does not take "${positionals.at(-1)}".`);
-  if (subcommand.operand?.startsWith('<') && !positionals[0])
-    throw new UsageError(`${name} needs ${subcommand.operand}.`);
+    throw usageError(`${name} does not take "${positionals.at(-1)}".`);
+  if (subcommand.operand?.startsWith('<') && !positionals[0]) throw usageError(`${name} needs ${subcommand.operand}.`);
 
   loadEnvFile();
   const { run } = await subcommand.load();
@@ -97,20 +137,24 @@ async function main([name, ...args]: string[]): Promise<number> {
     operand: positionals[0],
     text: (option) => values[option]?.toString(),
     flag: (option) => values[option] === true,
+    count(option) {
+      const parsed = count.optional().safeParse(values[option]);
+      if (!parsed.success) throw usageError(`--${option} must be a whole number above zero.`);
+      return parsed.data;
+    },
     print: (result, lines) => printLines(values.json ? JSON.stringify(result, null, 2).split('\n') : lines),
   });
 }
 
 function report(error: unknown): number {
-  const code = error instanceof AuthError ? error.code : error instanceof UsageError ? 'usage' : 'internal_error';
-  const message = scrub(
-    code === 'internal_error' && error instanceof Error ? (error.stack ?? error.message) : messageOf(error),
-  );
-  if (process.argv.includes('--json')) printLines([JSON.stringify({ error: code, message })]);
-  else printLines(`${message}${code === 'usage' ? ' See --help.' : ''}`.split('\n'), process.stderr);
-  if (code === 'usage') return exitCodes.usage;
-  if (code === 'unknown_run') return exitCodes.notFound;
-  return factsOf(code)?.status === 503 ? exitCodes.unavailable : exitCodes.problem;
+  const isNamed = error instanceof AuthError || error instanceof CommandError;
+  const message = scrub((!isNamed && error instanceof Error && error.stack) || messageOf(error));
+  if (process.argv.includes('--json'))
+    printLines([JSON.stringify({ error: isNamed ? error.code : 'internal_error', message })]);
+  else printLines(message.split('\n'), process.stderr);
+  if (error instanceof CommandError) return exitCodes[error.code];
+  const status = error instanceof AuthError ? factsOf(error.code)?.status : undefined;
+  return status === 503 ? exitCodes.unavailable : status === 400 ? exitCodes.usage : exitCodes.problem;
 }
 
 const exitCode = await main(process.argv.slice(2)).catch(report);

@@ -35,6 +35,7 @@ export class FakeProvider {
 
   readonly #grants = new Map<string, Grant>();
   readonly #keys = generateKeyPair('ES256');
+  readonly #keyId = randomToken();
   readonly #server = createServer(this.#routes());
 
   static async start(port?: Port): Promise<FakeProvider> {
@@ -56,7 +57,7 @@ export class FakeProvider {
   async idToken(claims: Record<string, unknown>): Promise<string> {
     const now = Math.floor(Date.now() / 1000);
     return new SignJWT({ iss: this.url, iat: now, exp: now + 600, ...claims })
-      .setProtectedHeader({ alg: 'ES256' })
+      .setProtectedHeader({ alg: 'ES256', kid: this.#keyId })
       .sign((await this.#keys).privateKey);
   }
 
@@ -89,7 +90,9 @@ export class FakeProvider {
       revocation_endpoint: `${this.url}/revoke`,
       jwks_uri: `${this.url}/jwks`,
     }));
-    serve('jwks', '/jwks', async () => ({ keys: [await exportJWK((await this.#keys).publicKey)] }));
+    serve('jwks', '/jwks', async () => ({
+      keys: [{ ...(await exportJWK((await this.#keys).publicKey)), kid: this.#keyId }],
+    }));
     serve('token', '/token', ({ body }) => this.#tokens(body ?? {}));
     serve(
       'userinfo',

@@ -59,6 +59,8 @@ export interface ServerOptions {
   dataDir: string;
   port?: Port;
   progress: Progress;
+  /** Where a running server may be named: `process.env` by default. */
+  env?: NodeJS.ProcessEnv;
 }
 
 /** A server. `process` is missing if the environment named one that is running already. */
@@ -68,7 +70,7 @@ export interface LocalServer {
 }
 
 /** Starts MongoDB, unless `SOCIAL_AUTH_MONGO_URL` names a server. Its `address` is a URL. */
-export async function startMongo({ dataDir, port, progress }: ServerOptions, env = process.env): Promise<LocalServer> {
+export async function startMongo({ dataDir, port, progress, env = process.env }: ServerOptions): Promise<LocalServer> {
   if (env.SOCIAL_AUTH_MONGO_URL) return { address: env.SOCIAL_AUTH_MONGO_URL };
   const number = await reservePort('MongoDB', port);
   const command = await findProgram(mongoProgram, progress);
@@ -96,10 +98,14 @@ export async function startMongo({ dataDir, port, progress }: ServerOptions, env
 }
 
 /** Starts Temporal with its UI, unless `TEMPORAL_ADDRESS` names a server. */
-export async function startTemporal(
-  { dataDir, port, progress, uiPort, codecEndpoint }: ServerOptions & { uiPort?: Port; codecEndpoint?: string },
+export async function startTemporal({
+  dataDir,
+  port,
+  progress,
+  uiPort,
+  codecEndpoint,
   env = process.env,
-): Promise<LocalServer & { uiUrl?: string }> {
+}: ServerOptions & { uiPort?: Port; codecEndpoint?: string }): Promise<LocalServer & { uiUrl?: string }> {
   if (env.TEMPORAL_ADDRESS) return { address: env.TEMPORAL_ADDRESS, uiUrl: env.TEMPORAL_UI_URL };
   const [number, uiNumber] = [await reservePort('Temporal', port), await reservePort('the Temporal UI', uiPort)];
   const command = await findProgram(temporalProgram, progress);

@@ -2,10 +2,9 @@ import { createServer, type RequestListener } from 'node:http';
 import express from 'express';
 import { inEnvironment, read } from '../config/read.js';
 import { count } from '../config/values.js';
-import type { Progress } from './binaries.js';
 import { Inbox } from './inbox.js';
 import { listen, type Port } from './ports.js';
-import { startMongo, startTemporal } from './servers.js';
+import { type ServerOptions, startMongo, startTemporal } from './servers.js';
 
 /** The ports of a development machine, by the variable that moves each. */
 const usualPorts = {
@@ -29,7 +28,7 @@ export class LocalStack {
   readonly #stops: (() => unknown)[] = [];
 
   /** Starts MongoDB, Temporal with its UI, and the mail inbox. */
-  async start(options: { dataDir: string; progress: Progress; codecEndpoint?: string }) {
+  async start(options: ServerOptions & { codecEndpoint?: string }) {
     const inbox = await Inbox.start(usualPort('SMTP_PORT'));
     this.onStop(() => inbox.close());
     const inboxPort = await this.serve('the inbox page', usualPort('INBOX_PORT'), express().get('/', inbox.page));

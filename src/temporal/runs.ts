@@ -120,7 +120,10 @@ export class Runs {
         .withDeadline(Date.now() + diagnosisMs, async () => {
           const description = await handle.describe();
           if (description.status.name !== 'RUNNING') return handle.result().catch(outcomeOfFailure);
-          this.settings.logger.warn(whyNoOutcome(description), { run: id });
+          this.settings.logger.warn(
+            diagnose(description) ?? 'A step is slow, or is being retried. The browser was told to wait.',
+            { run: id },
+          );
           return undefined;
         })
         .catch((second) => {
@@ -142,12 +145,13 @@ function outcomeOfFailure(error: unknown): Outcome {
   throw new AuthError('cancelled', 'An operator ended the run.', { cause: error });
 }
 
-function whyNoOutcome({ raw, taskQueue }: WorkflowExecutionDescription): string {
+/** Says so if it is the workers that hold a run up. */
+export function diagnose({ raw, taskQueue }: WorkflowExecutionDescription): string | undefined {
   const task = raw.pendingWorkflowTask;
   if ((task?.attempt ?? 0) > 2)
     return 'The workers keep failing this run. See their logs: the usual cause is an encryptionKey that differs from this one.';
   if (task?.state === scheduledState || raw.pendingActivities?.some((activity) => activity.state === scheduledState)) {
     return `No worker has taken this run from the task queue "${taskQueue}". Start one: npx durable-social-auth worker <config>`;
   }
-  return 'The run has no outcome yet: a step is slow or is being retried. The browser was told to wait.';
+  return undefined;
 }

@@ -1,22 +1,19 @@
 import { createServer } from 'node:http';
 import { startWorker } from '../../../workers/worker.js';
-import { inCode, read } from '../../config/read.js';
-import { count } from '../../config/values.js';
 import { type Command, exitCodes, stopRequested } from '../command.js';
 import { loadConfig } from '../config-file.js';
 
 /** Runs a worker until it is told to stop, and then drains it. */
-export const run: Command = async ({ operand, text, print }) => {
-  const given = { 'ready-port': text('ready-port'), concurrency: text('concurrency') };
-  const options = read({ 'ready-port': count.optional(), concurrency: count.optional() }, [inCode(given, '--')]);
-  const worker = await startWorker(await loadConfig(operand ?? text('config')), { concurrency: options.concurrency });
+export const run: Command = async ({ operand, text, count, print }) => {
+  const [readyPort, concurrency] = [count('ready-port'), count('concurrency')];
+  const worker = await startWorker(await loadConfig(operand ?? text('config')), { concurrency });
   const stopping = stopRequested();
-  if (options['ready-port']) {
+  if (readyPort) {
     const probe = createServer(async (_req, res) => {
       const readiness = await worker.ready();
       res.writeHead(readiness.ready ? 200 : 503, { 'content-type': 'application/json' }).end(JSON.stringify(readiness));
     });
-    probe.listen(options['ready-port'], text('ready-host') ?? '127.0.0.1');
+    probe.listen(readyPort, text('ready-host') ?? '127.0.0.1');
   }
   print({ status: 'ready' }, ['The worker is ready.']);
   await Promise.race([stopping, worker.stopped]);

@@ -26,8 +26,8 @@ export async function startCluster({
   const dataDir = await mkdtemp(join(tmpdir(), 'social-auth-cluster-'));
   const options = { dataDir, progress: console.error };
   const [mongo, temporal] = await Promise.all([
-    startMongo(options, {}),
-    startTemporal(options, process.env.SERVERS_ARE_SHARED ? {} : process.env),
+    startMongo({ ...options, env: {} }),
+    startTemporal({ ...options, env: process.env.SERVERS_ARE_SHARED ? {} : process.env }),
   ]);
   const provider = await FakeProvider.start();
   const ports = [];

@@ -1,0 +1,39 @@
+import { mkdirSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { FakeProvider } from '../../local/fake-provider.js';
+import { LocalStack, usualPort } from '../../local/stack.js';
+import { type Command, columns, exitCodes, stopRequested } from '../command.js';
+
+/** Runs the embedded servers, a mail inbox and a provider, until Ctrl-C. */
+export const run: Command = async ({ text, print }) => {
+  const dataDir = text('data-dir') ?? '.social-auth';
+  const stack = new LocalStack();
+  const stopping = stopRequested({ withParent: true });
+  const start = async () => {
+    // A folder of the command's own making keeps itself out of git, as it holds personal data.
+    if (mkdirSync(dataDir, { recursive: true })) writeFileSync(join(dataDir, '.gitignore'), '*\n');
+    const provider = await FakeProvider.start(usualPort('PROVIDER_PORT'));
+    stack.onStop(() => provider.close());
+    const servers = await stack.start({
+      dataDir,
+      progress: console.error,
+      codecEndpoint: text('codec-endpoint'),
+      env: {},
+    });
+    const addresses = [
+      ['Temporal', servers.temporalAddress],
+      ['Temporal UI', servers.temporalUiUrl ?? ''],
+      ['MongoDB', servers.mongoUrl],
+      ['SMTP', servers.smtpUrl],
+      ['Mail inbox', servers.inboxUrl],
+      ['OpenID provider', provider.url],
+    ];
+    print({ ...servers, providerUrl: provider.url }, [
+      ...columns(addresses),
+      '',
+      `Data is kept in ${dataDir}. Ctrl-C stops everything.`,
+    ]);
+  };
+  await Promise.race([stopping, start().then(() => stopping)]).finally(() => stack.stop());
+  return exitCodes.ok;
+};

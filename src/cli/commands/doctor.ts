@@ -1,0 +1,73 @@
+import { messageOf } from '../../base/errors.js';
+import { scrub } from '../../base/secrets.js';
+import { type LoadedApp, loadApp } from '../../setup/app.js';
+import { createClient } from '../../temporal/connection.js';
+import { checkMail, checkMongo, checkSearchAttributes, checkTemporal, checkWorker } from '../checks.js';
+import { type Command, columns, exitCodes } from '../command.js';
+import { loadConfig } from '../config-file.js';
+
+interface Finding {
+  check: string;
+  ok: boolean;
+  detail: string;
+}
+
+function attempt(check: string, work: () => Promise<string>): Promise<Finding> {
+  return work().then(
+    (detail) => ({ check, ok: true, detail }),
+    (error) => ({ check, ok: false, detail: scrub(messageOf(error)) }),
+  );
+}
+
+/** Checks everything that a login depends on. */
+export const run: Command = async ({ operand, text, print }) => {
+  let app: LoadedApp | undefined;
+  const config = await attempt('Config', async () => {
+    app = await loadApp(await loadConfig(operand ?? text('config')));
+    return `backends: ${[...app.backends.keys()].join(', ')}`;
+  });
+  const findings = [config, ...(app ? await examine(app) : [])];
+  const callbackUrls = app ? callbackUrlsOf(app, text('prefix') ?? '') : {};
+  const ok = findings.every((finding) => finding.ok);
+  const register = [
+    '',
+    'Register these callback URLs (with --prefix if the router is not mounted at /):',
+    ...columns(Object.entries(callbackUrls)).map((line) => `  ${line}`),
+  ];
+  print({ ok, findings, callbackUrls }, [
+    ...columns(findings.map((finding) => [finding.ok ? 'ok' : 'FAIL', finding.check, finding.detail])),
+    ...(Object.keys(callbackUrls).length > 0 ? register : []),
+  ]);
+  return ok ? exitCodes.ok : exitCodes.problem;
+};
+
+async function examine(app: LoadedApp): Promise<Finding[]> {
+  const discoveries = [...app.backends.values()].flatMap(({ name, protocol: { discover } }) =>
+    discover ? attempt(`Discovery for ${name}`, () => discover().then(() => 'the provider answers')) : [],
+  );
+  const findings = await Promise.all([
+    attempt('MongoDB', () => checkMongo(app)),
+    examineTemporal(app),
+    attempt('Mail', () => checkMail(app)),
+    ...discoveries,
+  ]);
+  return findings.flat();
+}
+
+async function examineTemporal(app: LoadedApp): Promise<Finding[]> {
+  const client = createClient(app.settings.temporal, app.keyring);
+  const server = await attempt('Temporal', () => checkTemporal(app, client));
+  const rest = server.ok
+    ? [
+        attempt('Search attributes', () => checkSearchAttributes(app, client)),
+        attempt('Worker', () => checkWorker(app, client)),
+      ]
+    : [];
+  return [server, ...(await Promise.all(rest).finally(() => client.connection.close()))];
+}
+
+function callbackUrlsOf({ backends, settings }: LoadedApp, prefix: string): Record<string, string> {
+  const routesUrl = [settings.baseUrl, ...prefix.split('/').filter(Boolean)].join('/');
+  const withProvider = [...backends.values()].filter(({ protocol }) => protocol.kind !== 'email');
+  return Object.fromEntries(withProvider.map(({ name }) => [name, `${routesUrl}/complete/${name}/`]));
+}

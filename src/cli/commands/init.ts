@@ -1,0 +1,82 @@
+import { randomBytes } from 'node:crypto';
+import { existsSync, readFileSync, writeFileSync } from 'node:fs';
+import { usualPort } from '../../local/stack.js';
+import { type Command, exitCodes } from '../command.js';
+import { findConfig } from '../config-file.js';
+
+const configText = `// Read by the web process and by every worker. The addresses and the key are in .env.
+import { defaultPipeline, defineConfig } from 'durable-social-auth';
+import { oidc } from 'durable-social-auth/backends';
+
+// The provider of \`durable-social-auth dev\`. It believes anyone, so only development's .env names it.
+const issuer = process.env.LOCAL_PROVIDER_URL;
+const local = issuer ? [oidc({ name: 'local', issuer, clientId: 'dev', clientSecret: 'dev' })] : [];
+
+export default defineConfig({
+  // Add 'github' here, and SOCIAL_AUTH_GITHUB_KEY and SOCIAL_AUTH_GITHUB_SECRET to .env.
+  backends: [...local],
+  pipeline: defaultPipeline,
+});
+`;
+
+function envText(): string {
+  const secret = () => randomBytes(32).toString('hex');
+  return `# For development, with the servers of \`durable-social-auth dev\`. Keep this file out of git.
+SOCIAL_AUTH_BASE_URL=http://localhost:${usualPort('PORT').number}
+SOCIAL_AUTH_ENCRYPTION_KEY=${secret()}
+SOCIAL_AUTH_MONGO_URL=mongodb://127.0.0.1:${usualPort('MONGO_PORT').number}/social-auth
+SOCIAL_AUTH_MAIL_TRANSPORT=smtp://127.0.0.1:${usualPort('SMTP_PORT').number}
+SOCIAL_AUTH_MAIL_FROM=login@site.example
+TEMPORAL_ADDRESS=127.0.0.1:${usualPort('TEMPORAL_PORT').number}
+TEMPORAL_UI_URL=http://localhost:${usualPort('TEMPORAL_UI_PORT').number}
+LOCAL_PROVIDER_URL=http://127.0.0.1:${usualPort('PROVIDER_PORT').number}
+SESSION_SECRET=${secret()}
+`;
+}
+
+function linesToAdd(configFile: string): string[] {
+  return [
+    "import { createSocialAuth } from 'durable-social-auth';",
+    "import { startWorker } from 'durable-social-auth/worker';",
+    "import session from 'express-session';",
+    `import config from './${configFile.replace(/ts$/, 'js')}';`,
+    '',
+    'const auth = await createSocialAuth(config);',
+    'await startWorker(config); // or, as a process of its own: npx durable-social-auth worker',
+    'app.use(session({ secret: process.env.SESSION_SECRET, resave: false, saveUninitialized: false }), auth.router);',
+  ];
+}
+
+/** Writes a config and an `.env`. A file that exists is left as it is. */
+export const run: Command = async ({ text, print }) => {
+  const isModule = existsSync('package.json') && /"type"\s*:\s*"module"/.test(readFileSync('package.json', 'utf8'));
+  const extension = `${isModule ? '' : 'm'}${existsSync('tsconfig.json') ? 'ts' : 'js'}`;
+  const configFile = text('config') ?? findConfig() ?? `social-auth.config.${extension}`;
+  const files = [
+    { name: configFile, text: configText, mode: 0o644 },
+    { name: '.env', text: envText(), mode: 0o600 },
+  ];
+  const kept = files.filter(({ name }) => existsSync(name)).map(({ name }) => name);
+  const written = files.filter(({ name }) => !kept.includes(name));
+  for (const file of written) writeFileSync(file.name, file.text, { flag: 'wx', mode: file.mode });
+
+  // A key is never printed, so one for an existing .env is left to the person to make.
+  const variables = envText()
+    .split('\n')
+    .filter((line) => /^\w+=/.test(line) && process.env[line.split('=')[0] ?? ''] === undefined);
+  const missing = kept.includes('.env')
+    ? variables.map((line) => line.replace(/=[0-9a-f]{64}$/, '=<from: openssl rand -hex 32>'))
+    : [];
+  const indent = (lines: string[]) => ['', ...lines.map((line) => line && `  ${line}`), ''];
+  print({ written: written.map(({ name }) => name), kept, missing, lines: linesToAdd(configFile) }, [
+    ...written.map(({ name }) => `Wrote ${name}.`),
+    ...kept.map((name) => `Kept ${name}, which exists.`),
+    ...(missing.length > 0 ? ['', 'Add these to .env:', ...indent(missing)] : ['']),
+    'Add these lines to your Express app, before its routes:',
+    ...indent(linesToAdd(configFile)),
+    'Then, in two terminals:',
+    ...indent(['npx durable-social-auth dev', 'node --env-file=.env <your app>']),
+    `and open http://localhost:${usualPort('PORT').number}/login/local/`,
+  ]);
+  return exitCodes.ok;
+};

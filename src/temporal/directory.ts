@@ -1,0 +1,102 @@
+// Finding runs, for operators.
+import type { Client, WorkflowExecutionInfo } from '@temporalio/client';
+import { defineSearchAttributeKey } from '@temporalio/common';
+import { attributes } from '../../workflows/contract.js';
+import { emailKey } from '../base/email.js';
+import { AuthError } from '../base/errors.js';
+import type { Keyring } from '../base/keyring.js';
+import { second } from '../base/limits.js';
+import { trim } from '../base/text.js';
+import type { TemporalSettings } from '../config/schema.js';
+
+/** A run that has neither paused nor failed by now has no worker, or a step that hangs. */
+const stuckAfterMs = 30 * second;
+const stillGoing = ['started', 'waiting', 'resumed', 'retrying'];
+
+type Described = Omit<WorkflowExecutionInfo, 'raw'>;
+
+/** Which runs to find. */
+export interface RunFilter {
+  stuck?: boolean;
+  backend?: string;
+  step?: string;
+  email?: string;
+  uid?: string;
+}
+
+/** A run, as the list shows it. */
+export interface RunListing {
+  id: string;
+  workflow: string;
+  backend?: string;
+  status: string;
+  step?: string;
+  isOpen: boolean;
+  startedAt: Date;
+  closedAt?: Date;
+  url?: string;
+}
+
+/** The runs that match, open ones and then the newest first. */
+export async function* findRuns(
+  client: Client,
+  temporal: TemporalSettings,
+  keyring: Keyring,
+  filter: RunFilter,
+): AsyncIterable<RunListing> {
+  // The uid's hash comes second in the attribute, where a query cannot match it.
+  const uidHashes = filter.uid === undefined ? undefined : keyring.hashes('uid', trim(filter.uid));
+  for await (const info of client.workflow.list({ query: queryFor(filter, temporal, keyring) })) {
+    if (uidHashes?.includes(keyword(info, attributes.subject)?.split('.')[1] ?? '') ?? true)
+      yield listingOf(info, temporal);
+  }
+}
+
+function queryFor(
+  { stuck, backend, step, email, uid }: RunFilter,
+  { taskQueue }: TemporalSettings,
+  keyring: Keyring,
+): string {
+  const quote = (value: string) => JSON.stringify(trim(value));
+  const address = emailKey(email);
+  if (email !== undefined && !address) throw new AuthError('bad_request', `${quote(email)} is not an email address.`);
+  const longAgo = quote(new Date(Date.now() - stuckAfterMs).toISOString());
+  const conditions = [
+    `TaskQueue = ${quote(taskQueue)} AND WorkflowType IN ("authenticate", "disconnect")`,
+    stuck &&
+      `ExecutionStatus = "Running" AND (${attributes.status} IN ("waiting", "retrying") OR StartTime < ${longAgo})`,
+    backend && `${attributes.backend} = ${quote(backend)}`,
+    step && `${attributes.step} = ${quote(step)}`,
+    address &&
+      keyring
+        .hashes('email', address)
+        .map((hash) => `${attributes.subject} STARTS_WITH "${hash}"`)
+        .join(' OR '),
+    uid && `${attributes.subject} IS NOT NULL`,
+  ];
+  return conditions.flatMap((condition) => (condition ? `(${condition})` : [])).join(' AND ');
+}
+
+/** What Temporal's description of a run means. */
+export function listingOf(info: Described, { uiUrl, namespace }: TemporalSettings): RunListing {
+  const isOpen = info.status.name === 'RUNNING';
+  const status = keyword(info, attributes.status) ?? 'started';
+  const closedAs = info.status.name === 'COMPLETED' ? 'done' : info.status.name.toLowerCase();
+  return {
+    id: info.workflowId,
+    workflow: info.type,
+    backend: keyword(info, attributes.backend),
+    status: !isOpen && stillGoing.includes(status) ? closedAs : status,
+    step: keyword(info, attributes.step),
+    isOpen,
+    startedAt: info.startTime,
+    closedAt: info.closeTime,
+    url:
+      uiUrl &&
+      `${uiUrl.replace(/\/$/, '')}/namespaces/${namespace}/workflows/${info.workflowId}/${info.runId}/timeline`,
+  };
+}
+
+function keyword(info: Described, name: string): string | undefined {
+  return info.typedSearchAttributes.get(defineSearchAttributeKey(name, 'KEYWORD'));
+}

@@ -1,0 +1,90 @@
+// Reading a run's history back as its steps.
+import type { WorkflowHandle } from '@temporalio/client';
+import { defaultPayloadConverter, type Payload, type ProtoFailure } from '@temporalio/common';
+import type { StepFault } from '../../workflows/contract.js';
+import { second } from '../base/limits.js';
+import type { EncryptionCodec } from './codec.js';
+
+type HistoryEvent = NonNullable<Awaited<ReturnType<WorkflowHandle['fetchHistory']>>['events']>[number];
+type Time = HistoryEvent['eventTime'];
+
+/** One attempt at a step, or one wait. */
+export interface TimelineEntry {
+  /** The step's name, or the timer's label. */
+  name: string;
+  kind: 'step' | 'wait';
+  attempt?: number;
+  /** For a local activity, when it finished: Temporal records no more. */
+  at: Date;
+  endedAt?: Date;
+  /** When a wait ends at the latest. */
+  until?: Date;
+  result: 'ok' | 'error' | 'open';
+  error?: { code: string; message: string };
+}
+
+/** A run's steps and waits, in order. */
+export async function timelineOf(handle: WorkflowHandle, codec: EncryptionCodec): Promise<TimelineEntry[]> {
+  const read = async <Value>(payload: Payload | null | undefined) => {
+    const [plain] = payload ? await codec.decode([payload]) : [];
+    return plain && defaultPayloadConverter.fromPayload<Value>(plain);
+  };
+  const errorOf = async (failure: ProtoFailure | null | undefined): Promise<TimelineEntry['error']> => {
+    const fault = await read<StepFault>(failure?.applicationFailureInfo?.details?.payloads?.[0]);
+    if (fault) return { code: fault.code, message: fault.message };
+    return failure?.cause
+      ? errorOf(failure.cause)
+      : { code: 'step_failed', message: 'It timed out, or its worker died.' };
+  };
+
+  const entries = new Map<string, TimelineEntry>();
+  for (const event of (await handle.fetchHistory()).events ?? []) {
+    const at = dateOf(event.eventTime);
+    const begin = (entry: Omit<TimelineEntry, 'at'> & { at?: Date }) =>
+      entries.set(String(event.eventId), { at, ...entry });
+    const {
+      markerRecordedEventAttributes: marker,
+      activityTaskScheduledEventAttributes: activity,
+      timerStartedEventAttributes: timer,
+    } = event;
+    const failed = event.activityTaskFailedEventAttributes ?? event.activityTaskTimedOutEventAttributes;
+    const succeeded =
+      event.activityTaskCompletedEventAttributes?.scheduledEventId ??
+      (event.timerFiredEventAttributes ?? event.timerCanceledEventAttributes)?.startedEventId;
+
+    if (marker?.markerName === 'core_local_activity') {
+      const local = JSON.parse(Buffer.from(marker.details?.data?.payloads?.[0]?.data ?? []).toString());
+      const endedAt = local.complete_time ? dateOf(local.complete_time) : at;
+      const error = marker.failure ? await errorOf(marker.failure) : undefined;
+      begin({ kind: 'step', name: local.activity_type, at: endedAt, endedAt, result: error ? 'error' : 'ok', error });
+    } else if (activity) {
+      begin({ kind: 'step', name: activity.activityType?.name ?? '', result: 'open' });
+    } else if (timer) {
+      const until = new Date(Number(at) + Number(dateOf(timer.startToFireTimeout)));
+      begin({
+        kind: 'wait',
+        name: (await read<string>(event.userMetadata?.summary)) ?? 'timer',
+        until,
+        result: 'open',
+      });
+    } else if (failed || succeeded) {
+      const ending = failed ? { result: 'error', error: await errorOf(failed.failure) } : { result: 'ok' };
+      Object.assign(entries.get(String(failed?.scheduledEventId ?? succeeded)) ?? {}, ending, { endedAt: at });
+    }
+  }
+  return numberAttempts([...entries.values()]);
+}
+
+function numberAttempts(entries: TimelineEntry[]): TimelineEntry[] {
+  const failures = new Map<string, number>();
+  return entries.map((entry) => {
+    if (entry.kind === 'wait') return entry;
+    const attempt = (failures.get(entry.name) ?? 0) + 1;
+    failures.set(entry.name, entry.result === 'error' ? attempt : 0);
+    return { ...entry, attempt };
+  });
+}
+
+function dateOf(time: Time): Date {
+  return new Date(Number(time?.seconds ?? 0) * second + Math.floor((time?.nanos ?? 0) / 1e6));
+}
