@@ -1,4 +1,5 @@
-import type { Reply, Tokens } from '../src/backends/backend.js';
+import type { Reply } from '../src/backends/backend.js';
+import { withTokens } from '../src/backends/tokens.js';
 import { isSameEmail, normalizeEmail } from '../src/base/email.js';
 import { AuthError } from '../src/base/errors.js';
 import { defined } from '../src/base/json.js';
@@ -12,7 +13,6 @@ import { builtIn, type Inside } from './inside.js';
 import { fieldOf } from './user-fields.js';
 
 const maxNamesakes = 50;
-const tokenFields = ['access_token', 'refresh_token', 'id_token', 'token_type', 'scope', 'expires_at', 'token_secret'];
 
 /** Gives `details`, from the provider's response. What an earlier step put there wins. */
 export const socialDetails = builtIn(
@@ -67,13 +67,10 @@ async function adoptOlderLink(
   identity: Identity,
   { backend, storage }: Inside,
 ): Promise<Link | null> {
-  const { issuer, olderIdKeys } = backend.protocol;
-  const withoutIssuer = issuer && (await storage.links.adopt({ ...identity, tenant: '' }, identity));
-  if (withoutIssuer || !olderIdKeys?.includes('email')) return withoutIssuer || null;
-  const { email, emailVerified } = detailsOf(response, backend);
-  return email && emailVerified
-    ? storage.links.adopt({ ...identity, uid: email.toLowerCase(), legacyKey: 'email' }, identity)
-    : null;
+  const { issuer, olderUid } = backend.protocol;
+  if (issuer) return storage.links.adopt({ ...identity, tenant: '' }, identity);
+  const uid = olderUid?.(response as Reply);
+  return uid ? storage.links.adopt({ ...identity, uid, legacyKey: 'email' }, identity) : null;
 }
 
 /** Takes the user who has the same address, if both the provider and the app have verified it. Off by default. */
@@ -130,19 +127,12 @@ export const loadExtraData = builtIn(
   'load_extra_data',
   async ({ social, response, details }: StepArguments, { backend, notes, storage }) => {
     if (!social) return;
-    const tokens: Tokens = notes.tokens ?? {};
     const wanted = backend.settings.extraData.map((entry) => {
       const [name, alias] = typeof entry === 'string' ? [entry, entry] : entry;
       return [alias, [response, details].find((source) => Object.hasOwn(source, name))?.[name] ?? undefined];
     });
-    const fresh = defined(
-      Object.fromEntries([...wanted, ...tokenFields.flatMap((name) => (tokens[name] ? [[name, tokens[name]]] : []))]),
-    );
-    await storage.links.updateExtraData(social, ({ expires_at, ...kept }) => ({
-      ...kept,
-      ...(!tokens.access_token && { expires_at }),
-      ...fresh,
-    }));
+    const fields = defined(Object.fromEntries(wanted));
+    await storage.links.updateExtraData(social, (current) => withTokens({ ...current, ...fields }, notes.tokens ?? {}));
   },
   { isNeeded: ({ social }) => social !== undefined },
 );

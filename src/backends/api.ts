@@ -1,15 +1,24 @@
+import { AuthError } from '../base/errors.js';
+import { scrub } from '../base/secrets.js';
 import type { Reply, Tokens } from './backend.js';
-import { bodyOf, type ProviderHttp, type ProviderRequest } from './http.js';
+import { bodyOf, type ProviderHttp } from './http.js';
 
-/** Calls a provider's API as the person who logged in. */
-export interface ProviderApi {
-  tokens: Tokens;
+/** A client's keys. */
+export interface ClientKeys {
   clientId: string;
   clientSecret: string;
+}
+
+/** Calls a provider's API as the person who logged in. */
+export interface ProviderApi extends ClientKeys {
+  tokens: Tokens;
+  accessToken: string;
   /** Gives the JSON of a successful call, and throws for any other. */
   call(url: string, request?: ApiRequest): Promise<Reply>;
   /** The same, but a refusal such as a 403 or a 404 gives nothing. */
   callIfAllowed(url: string, request?: ApiRequest): Promise<Reply | undefined>;
+  /** Posts a form as the client, with its keys in the body. */
+  submit(url: string, form: Record<string, string>): Promise<Reply>;
 }
 
 /** A call to a provider's API. A header set here replaces the one that would carry the token; an empty one drops it. */
@@ -23,7 +32,8 @@ export interface ApiRequest {
 /** Makes the API for one person's tokens. `authorize` gives a request's Authorization header. */
 export function providerApi(
   http: ProviderHttp,
-  credentials: Pick<ProviderApi, 'tokens' | 'clientId' | 'clientSecret'>,
+  tokens: Tokens,
+  { clientId, clientSecret }: ClientKeys,
   authorize: (request: { url: string; method: string; form?: Record<string, string> }) => string,
 ): ProviderApi {
   const send = (url: string, { form, json, headers, method = form || json ? 'POST' : 'GET' }: ApiRequest = {}) => {
@@ -32,24 +42,43 @@ export function providerApi(
       'content-type': (form && 'application/x-www-form-urlencoded') ?? (json && 'application/json') ?? '',
       ...headers,
     };
-    const body: ProviderRequest['body'] = form ? new URLSearchParams(form) : json && JSON.stringify(json);
+    const body = form ? new URLSearchParams(form) : json && JSON.stringify(json);
     return http.send(url, {
       method,
       body,
       headers: Object.fromEntries(Object.entries(all).filter(([, value]) => value)),
     });
   };
+  // Some providers take a token in the path, which an error would quote.
+  const withoutTokens = (error: unknown): never => {
+    const inPaths = [tokens.access_token, tokens.refresh_token].flatMap((token) =>
+      token ? encodeURIComponent(token) : [],
+    );
+    throw error instanceof AuthError ? new AuthError(error.code, scrub(error.message, inPaths), error) : error;
+  };
+  const call: ProviderApi['call'] = (url, request) =>
+    send(url, request)
+      .then((answer) => bodyOf(answer) as Reply)
+      .catch(withoutTokens);
   return {
-    ...credentials,
-    call: async (url, request) => bodyOf(await send(url, request)) as Reply,
-    async callIfAllowed(url, request) {
-      const answer = await send(url, request);
-      return answer.status < 300 ? (bodyOf(answer) as Reply) : undefined;
-    },
+    clientId,
+    clientSecret,
+    tokens,
+    accessToken: tokens.access_token ?? '',
+    call,
+    callIfAllowed: (url, request) =>
+      send(url, request)
+        .then((answer) => (answer.status < 300 ? (bodyOf(answer) as Reply) : undefined))
+        .catch(withoutTokens),
+    submit: (url, form) =>
+      call(url, {
+        form: { ...form, client_id: clientId, client_secret: clientSecret },
+        headers: { authorization: '' },
+      }),
   };
 }
 
 /** An Authorization header with the client's own keys. */
-export function basicAuthorization({ clientId, clientSecret }: Pick<ProviderApi, 'clientId' | 'clientSecret'>): string {
+export function basicAuthorization({ clientId, clientSecret }: ClientKeys): string {
   return `Basic ${Buffer.from(`${clientId}:${clientSecret}`).toString('base64')}`;
 }

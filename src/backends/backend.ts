@@ -60,8 +60,8 @@ export interface Protocol {
   /** Checks the tokens, and fetches what the provider knows of the person. */
   fetchProfile(tokens: Tokens, callback: Callback): Promise<JsonObject>;
   profile(response: Reply): Profile;
-  /** Fields of the response that older versions of python-social-auth used as the uid. */
-  olderIdKeys?: readonly string[];
+  /** The address under which an imported link may know this person, if it can never have been anyone else's. */
+  olderUid?(response: Reply): string | undefined;
   refresh?(tokens: Tokens, uid: string): Promise<Tokens>;
   revoke?(tokens: Tokens, uid: string): Promise<void>;
   /** Checks an ID token that a native app obtained, and gives its claims. */
@@ -88,6 +88,7 @@ export interface BackendDefinition extends ConfiguredBackend {
   title: string;
   given: object;
   shape: z.ZodRawShape;
+  variables: Readonly<Record<string, string>>;
   connect(options: never, http: ProviderHttp): Protocol;
 }
 
@@ -109,6 +110,8 @@ export interface ProviderIdentity<Options> {
   name: string;
   title: string;
   options?: OptionShape<Options>;
+  /** What python-social-auth's variables for these options end in, where that is not the option's own name. */
+  variables?: Readonly<Record<string, string>>;
 }
 
 /** Makes a provider's factory. */
@@ -118,7 +121,8 @@ export function defineBackend<Options>(
 ): BackendFactory<Options> {
   return (options) => {
     const { name = identity.name, title = identity.title || name, ...given } = options ?? {};
-    const definition: BackendDefinition = { name, title, given, shape: identity.options ?? {}, connect };
+    const variables = { clientId: 'KEY', clientSecret: 'SECRET', ...identity.variables };
+    const definition: BackendDefinition = { name, title, given, shape: identity.options ?? {}, variables, connect };
     return definition;
   };
 }

@@ -23,7 +23,7 @@ export interface ProviderRequest {
 /** The one way out to a provider. Each call has a timeout and a size limit, and follows no redirect. */
 export class ProviderHttp {
   constructor(
-    private readonly timeoutMs: number,
+    readonly timeoutMs: number,
     private readonly transport: NonNullable<SocialAuthConfig['fetch']> = (url, init) => fetch(url, init),
   ) {}
 

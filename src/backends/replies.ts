@@ -27,3 +27,14 @@ export function standardClaims(claims: Reply): Profile {
     fullname: claims.name,
   };
 }
+
+/** The same, for a provider that can show an unconfirmed address: one that it does not call verified is not. */
+export function vouchedClaims(claims: Reply): Profile {
+  return { ...standardClaims(claims), emailVerified: isTrue(claims.email_verified) };
+}
+
+/** A uid made of several ids; nothing if one is missing. */
+export function joinedId(...ids: unknown[]): string | undefined {
+  const texts = ids.map(textOf);
+  return texts.every(Boolean) ? texts.join(':') : undefined;
+}

@@ -10,9 +10,6 @@ import { email } from './protocols/email.js';
 import { oidc } from './protocols/oidc.js';
 import * as providers from './providers/index.js';
 
-/** python-social-auth's names for a client's keys. */
-const variableNames = { clientId: 'KEY', clientSecret: 'SECRET' };
-
 /** The backends that a name alone can stand for. */
 export function builtInBackends(): BackendDefinition[] {
   return [...Object.values(providers), oidc, email].map((factory) => factory() as BackendDefinition);
@@ -46,7 +43,7 @@ function findBuiltIn(name: string): BackendDefinition {
 }
 
 function resolve(
-  { name, title, given, shape, connect }: BackendDefinition,
+  { name, title, given, shape, variables, connect }: BackendDefinition,
   config: SocialAuthConfig,
   app: Settings,
   env: Environment,
@@ -58,7 +55,7 @@ function resolve(
   );
   const own = [
     inCode(given, `backend "${name}": `),
-    inEnvironment(env, `${envPrefix}${constantCase(name)}_`, variableNames),
+    inEnvironment(env, `${envPrefix}${constantCase(name)}_`, variables),
   ];
   const sources = [...own, ...appSources(config, env)];
   const options = read(shape, own);

@@ -74,6 +74,15 @@ const subcommands: Record<string, Subcommand> = {
     summary: 'End a run. It undoes what it made.',
     load: () => import('./commands/cancel.js'),
   },
+  'import-django': {
+    operand: '<file>',
+    summary: "Import python-social-auth's users and links from manage.py dumpdata.",
+    options: {
+      '--dry-run': 'report what would happen, and import nothing',
+      '--user-model <label>': "Django's user model: auth.user by default",
+    },
+    load: () => import('./commands/import-django.js'),
+  },
 };
 
 const usageError = (problem: string) => new CommandError('usage', `${problem} See --help.`);

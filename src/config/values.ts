@@ -107,3 +107,6 @@ export function isSecure(url: string): boolean {
 
 /** A provider's URL. */
 export const providerUrl = text.refine(isSecure, 'must be an https: URL (http: is accepted on loopback only)');
+
+/** The address of a provider that anyone can host, without its last slash. */
+export const serverUrl = providerUrl.transform((url) => url.replace(/\/+$/, ''));

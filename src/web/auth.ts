@@ -7,6 +7,7 @@ import type { Link, Models, User } from '../pipeline/documents.js';
 import { openApp } from '../setup/app.js';
 import { checkReadiness, type Readiness } from '../temporal/readiness.js';
 import { Runs } from '../temporal/runs.js';
+import { getAccessToken } from './access-tokens.js';
 import { type CodecOptions, createCodecRouter } from './codec-router.js';
 import { isActive } from './current-user.js';
 import type { Site } from './incoming.js';
@@ -30,6 +31,8 @@ export interface SocialAuth {
   models: Models;
   /** A user's links, and the backends that they have none with. With no user, every backend is unlinked. */
   backendsFor(user?: User): Promise<{ linked: (BackendInfo & { link: Link })[]; unlinked: BackendInfo[] }>;
+  /** A live access token, refreshed if need be. `uid` chooses among several links to one provider: by default, the newest. */
+  getAccessToken(user: Pick<User, '_id'>, backend: string, options?: { uid?: string }): Promise<string>;
   /** Logs in a user whom the app has checked itself, such as by password. The session gets a new id. */
   login(req: Request, user: User): Promise<void>;
   /** Does what `POST /logout/` does. */
@@ -64,6 +67,7 @@ export async function createSocialAuth(config: SocialAuthConfig): Promise<Social
         unlinked: backends.filter((backend) => !links.some((link) => link.provider === backend.name)),
       };
     },
+    getAccessToken: (user, backend, options) => getAccessToken(site, user, backend, options?.uid),
     async login(req, user) {
       if (!isActive(user)) throw new AuthError('inactive_user');
       const [session, tickets] = [new LoginSession(req), ticketsOf(req)];

@@ -5,14 +5,12 @@ import { isPlainObject } from '../../base/json.js';
 import { second } from '../../base/limits.js';
 import { digest } from '../../base/secrets.js';
 import { text, words } from '../../config/values.js';
-import { basicAuthorization, type ProviderApi, providerApi } from '../api.js';
+import { basicAuthorization, type ClientKeys, type ProviderApi, providerApi } from '../api.js';
 import type { Attempt, Callback, OptionShape, Protocol, Tokens } from '../backend.js';
 import { bodyOf, type ProviderAnswer, type ProviderHttp, type ProviderRequest } from '../http.js';
 
 /** What every OAuth 2 client is configured with. */
-export interface ClientOptions {
-  clientId: string;
-  clientSecret: string;
+export interface ClientOptions extends ClientKeys {
   /** Scopes to ask for, besides the provider's default ones. */
   scope: string[];
 }
@@ -44,7 +42,6 @@ export interface FlowDeclaration {
   revoke?: (api: ProviderApi, uid: string) => Promise<unknown>;
   /** Which token RFC 7009 revocation is given: by default the refresh token, if there is one. */
   revokes?: 'access_token';
-  olderIdKeys?: readonly string[];
 }
 
 /** The nonce of an attempt's ID token. */
@@ -126,8 +123,7 @@ export class CodeFlow {
   };
 
   api(tokens: Tokens): ProviderApi {
-    const { clientId, clientSecret } = this.options;
-    return providerApi(this.http, { tokens, clientId, clientSecret }, () => `Bearer ${tokens.access_token}`);
+    return providerApi(this.http, tokens, this.options, () => `Bearer ${tokens.access_token}`);
   }
 
   #validate(server: oauth.AuthorizationServer, { data, state }: Callback, knowsIssuer: boolean): URLSearchParams {
@@ -198,6 +194,9 @@ function tokensOf(answer: ProviderAnswer): Tokens {
   return {
     ...rest,
     ...(typeof refresh_token === 'string' && refresh_token && { refresh_token }),
-    ...(seconds > 0 && { expires_at: Math.floor(Date.now() / second + seconds) }),
+    // A lifetime of zero means none, unless there is a refresh token to renew it with.
+    ...((seconds > 0 || (seconds <= 0 && body.expires_in !== null && Boolean(refresh_token))) && {
+      expires_at: Math.floor(Date.now() / second + seconds),
+    }),
   };
 }

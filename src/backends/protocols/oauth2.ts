@@ -32,6 +32,7 @@ export interface OAuth2Declaration extends FlowDeclaration {
   profile: (response: Reply) => Profile;
   /** The server's address, for a provider that anyone can host: each server has ids of its own. */
   issuer?: string;
+  olderUid?: Protocol['olderUid'];
   /** Who signs the ID tokens that native apps get from this provider. */
   signer?: Signer;
 }
@@ -70,7 +71,7 @@ function connect(
     exchange: (callback) => flow.exchange(callback, { knowsIssuer: false }),
     fetchProfile: (tokens) => fetchUserinfo(userinfo, flow.api(tokens)),
     profile: declaration.profile,
-    olderIdKeys: declaration.olderIdKeys,
+    olderUid: declaration.olderUid,
     refresh: (tokens) => flow.refresh(tokens.refresh_token ?? ''),
     revoke: revokeUrl || declaration.revoke ? flow.revoke : undefined,
     verifyIdToken: signer && new IdTokens(async () => signer, { audiences: [], ...options }, http).verifyPosted,

@@ -75,7 +75,6 @@ function connect(declaration: OidcDeclaration, options: OidcClientOptions, http:
       return mergeUserinfo(claims, await fetchUserinfo(userinfo_endpoint, flow.api(tokens)));
     },
     profile: declaration.profile ?? standardClaims,
-    olderIdKeys: declaration.olderIdKeys,
     async refresh(tokens, uid) {
       const fresh = await flow.refresh(tokens.refresh_token ?? '');
       if (fresh.id_token) await idTokens.verify(fresh.id_token, { sub: uid });

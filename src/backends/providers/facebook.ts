@@ -3,8 +3,7 @@ import { text, words } from '../../config/values.js';
 import type { ProviderApi } from '../api.js';
 import { oauth2Backend } from '../protocols/oauth2.js';
 
-const proof = (api: ProviderApi) =>
-  createHmac('sha256', api.clientSecret).update(String(api.tokens.access_token)).digest('hex');
+const proof = (api: ProviderApi) => createHmac('sha256', api.clientSecret).update(api.accessToken).digest('hex');
 
 /** Facebook. `fields` adds to what the profile call asks for. Its `verified` is about the account, not the address. */
 export const facebook = oauth2Backend(

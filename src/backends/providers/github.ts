@@ -1,5 +1,5 @@
 import { AuthError } from '../../base/errors.js';
-import { providerUrl, text } from '../../config/values.js';
+import { serverUrl, text } from '../../config/values.js';
 import { basicAuthorization, type ProviderApi } from '../api.js';
 import type { Reply } from '../backend.js';
 import { type OAuth2Declaration, oauth2Backend } from '../protocols/oauth2.js';
@@ -25,7 +25,7 @@ function declare(urls: typeof cloud, membershipPath?: (login: string) => string)
       api.call(`${urls.api}/applications/${api.clientId}/grant`, {
         method: 'DELETE',
         headers: { authorization: basicAuthorization(api) },
-        json: { access_token: api.tokens.access_token },
+        json: { access_token: api.accessToken },
       }),
     profile: (user) => ({
       uid: user.id,
@@ -57,7 +57,7 @@ export const github = oauth2Backend({ name: 'github', title: 'GitHub' }, declare
 
 /** GitHub, for members of one organisation. */
 export const githubOrg = oauth2Backend(
-  { name: 'github-org', title: 'GitHub', options: { organization: text } },
+  { name: 'github-org', title: 'GitHub', options: { organization: text }, variables: { organization: 'NAME' } },
   ({ organization }) => declare(cloud, (login) => `/orgs/${encodeURIComponent(organization)}/members/${login}`),
 );
 
@@ -71,10 +71,7 @@ export const githubEnterprise = oauth2Backend(
   {
     name: 'github-enterprise',
     title: 'GitHub Enterprise',
-    options: { url: providerUrl, apiUrl: providerUrl.optional() },
+    options: { url: serverUrl, apiUrl: serverUrl.optional() },
   },
-  ({ url, apiUrl }) => {
-    const site = url.replace(/\/+$/, '');
-    return { ...declare({ site, api: apiUrl?.replace(/\/+$/, '') ?? `${site}/api/v3` }), issuer: site };
-  },
+  ({ url, apiUrl = `${url}/api/v3` }) => ({ ...declare({ site: url, api: apiUrl }), issuer: url }),
 );

@@ -1,6 +1,11 @@
 import { audienceOptions } from '../protocols/id-tokens.js';
 import { oauth2Backend } from '../protocols/oauth2.js';
-import { standardClaims } from '../replies.js';
+import { isTrue, vouchedClaims } from '../replies.js';
+
+/** Google never gives a Gmail address to a second person. Any other address can change hands. */
+export function isGmail(address: unknown): boolean {
+  return typeof address === 'string' && /^[\w.]+@(gmail|googlemail)\.com$/i.test(address);
+}
 
 /** Google. For a refresh token, set `authExtraArguments: { access_type: 'offline' }`. */
 export const google = oauth2Backend(
@@ -15,7 +20,8 @@ export const google = oauth2Backend(
       jwksUrl: 'https://www.googleapis.com/oauth2/v3/certs',
       issuers: () => ['https://accounts.google.com', 'accounts.google.com'],
     },
-    olderIdKeys: ['email'],
-    profile: (claims) => ({ ...standardClaims(claims), emailVerified: claims.email_verified ?? false }),
+    olderUid: ({ email, email_verified }) =>
+      isTrue(email_verified) && isGmail(email) ? String(email).toLowerCase() : undefined,
+    profile: vouchedClaims,
   },
 );

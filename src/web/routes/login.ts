@@ -33,8 +33,8 @@ export async function login(incoming: Incoming): Promise<Reply> {
 }
 
 async function sendToProvider(incoming: Incoming, backend: PlannedBackend): Promise<Reply> {
-  // These protocols call the provider to begin.
-  if (backend.protocol.kind === 'oauth1') await incoming.countAttempt();
+  // These may call the provider to begin.
+  if (['oauth1', 'passport'].includes(backend.protocol.kind)) await incoming.countAttempt();
   const [state, browser] = [newState(), randomToken(24)];
   const begun = await backend.protocol.begin({
     state,

@@ -1,0 +1,184 @@
+import { inflateRawSync } from 'node:zlib';
+import { z } from 'zod';
+import { AuthError, configError, messageOf } from '../../base/errors.js';
+import { defined, harmless, type JsonObject } from '../../base/json.js';
+import { limits } from '../../base/limits.js';
+import { within } from '../../base/time.js';
+import type { ConfiguredBackend } from '../../config/options.js';
+import { callable, text } from '../../config/values.js';
+import {
+  type Attempt,
+  type BackendOptions,
+  type Callback,
+  defineBackend,
+  type Profile,
+  type Protocol,
+  type Reply,
+  type Tokens,
+} from '../backend.js';
+import { isTrue, listOf } from '../replies.js';
+
+/** What a Passport strategy is to us. */
+export interface PassportStrategy {
+  name?: string | undefined;
+  authenticate(req: never, options?: never): unknown;
+}
+
+/** The options of {@link fromPassport}. */
+export interface PassportOptions {
+  /** Finds the uid and the details in what the strategy's verify callback gave. By default, Passport's usual profile. */
+  profile: (user: Reply) => Profile;
+  /** What `passport.authenticate` would be given, such as `scope`. */
+  authenticateOptions: Record<string, unknown>;
+}
+
+/**
+ * Makes a backend of a Passport strategy that redirects by OAuth, OpenID Connect or SAML.
+ * Its verify callback should hand on the profile, as in `done(null, { ...profile, accessToken, refreshToken })`.
+ */
+export function fromPassport(strategy: PassportStrategy, options?: BackendOptions<PassportOptions>): ConfiguredBackend {
+  if (typeof strategy?.authenticate !== 'function')
+    throw configError('fromPassport takes an instance of a strategy, as in new GitHubStrategy(…).');
+  const shape = {
+    profile: callable<PassportOptions['profile']>().default(() => usualProfile),
+    authenticateOptions: z.looseObject({}).default({}),
+  };
+  const identity = { name: text.safeParse(strategy.name).data ?? 'passport', title: '', options: shape };
+  return defineBackend<PassportOptions>(identity, (given, http) => connect(strategy, given, http.timeoutMs))(options);
+}
+
+/** Passport's profile, or SAML's. Few strategies say whether an address is verified, so silence means that it is not. */
+function usualProfile(user: Reply): Profile {
+  const [address] = listOf(user.emails);
+  const isPassing = String(user.nameIDFormat).endsWith(':transient');
+  return {
+    uid: user.nameID ? !isPassing && user.nameID : user.id,
+    ...(user.nameID && { tenant: user.issuer }),
+    username: user.username,
+    email: address?.value ?? user.email,
+    emailVerified: isTrue(address?.verified),
+    firstName: user.name?.givenName ?? user.firstName,
+    lastName: user.name?.familyName ?? user.lastName,
+    fullname: user.displayName,
+  };
+}
+
+/** What a strategy did with a request. */
+type Verdict = { redirect: string } | { user: Record<string, unknown> };
+
+function connect(
+  strategy: PassportStrategy,
+  { profile, authenticateOptions }: PassportOptions,
+  timeoutMs: number,
+): Protocol {
+  // OAuth 1 has no state of its own, so ours travels in the callback's address.
+  const isOAuth1 = '_oauth' in strategy;
+  const ask = (
+    { redirectUri, state }: Attempt,
+    request: { query: JsonObject; body?: JsonObject; session: JsonObject },
+  ) => {
+    const { host, pathname, protocol } = new URL(redirectUri);
+    const url = `${pathname}?${new URLSearchParams(request.query as Record<string, string>)}`;
+    const req = {
+      ...request,
+      method: request.body ? 'POST' : 'GET',
+      url,
+      originalUrl: url,
+      headers: { host },
+      protocol: protocol.slice(0, -1),
+      connection: {},
+    };
+    const verdict = authenticate(strategy, req, {
+      ...authenticateOptions,
+      callbackURL: isOAuth1 ? `${redirectUri}?state=${state}` : redirectUri,
+    });
+    return within(
+      2 * timeoutMs,
+      verdict,
+      () => new AuthError('provider_unavailable', 'The strategy did not answer in time.', { transient: true }),
+    );
+  };
+
+  return {
+    kind: 'passport',
+    async begin(attempt) {
+      // The strategy gets a session of its own, which then travels in the browser's ticket.
+      const session = {};
+      const verdict = await ask(attempt, { query: { RelayState: attempt.state }, session });
+      if (!('redirect' in verdict))
+        throw configError('The strategy did not redirect. fromPassport takes only strategies that do.');
+      const url = new URL(verdict.redirect);
+      const samlRequest = url.searchParams.get('SAMLRequest');
+      if (samlRequest) return { url: verdict.redirect, memo: { session, samlRequestId: samlIdOf(samlRequest) } };
+      // The router checks a state of its own. The strategy's is put back for it at the callback.
+      const ownState = url.searchParams.get('state') ?? undefined;
+      if (!isOAuth1) url.searchParams.set('state', attempt.state);
+      return { url: url.href, memo: { session, ownState } };
+    },
+    async exchange(callback) {
+      const { data, memo = {} } = callback;
+      const session = structuredClone(memo.session as JsonObject);
+      const request = memo.samlRequestId
+        ? { query: {}, body: data, session }
+        : { query: defined({ ...data, state: memo.ownState }), session };
+      const verdict = await ask(callback, request);
+      if (!('user' in verdict)) throw new AuthError('invalid_state', "The callback has none of the provider's answer.");
+      assertAnswersOurRequest(verdict.user, callback);
+      return tokensOf(verdict.user);
+    },
+    fetchProfile: async (tokens) => tokens.passport_user as JsonObject,
+    profile,
+  };
+}
+
+/** Runs a strategy as Passport does: on a copy that has the actions. */
+function authenticate(strategy: PassportStrategy, req: object, options: object): Promise<Verdict> {
+  return new Promise((resolve, reject) => {
+    const refuse = () => reject(new AuthError('access_denied', 'The strategy refused the login.'));
+    const error = (cause: unknown) => reject(asAuthError(cause));
+    const actions = {
+      redirect: (redirect: string) => resolve({ redirect }),
+      success: (user: object) => resolve({ user: Object(user) }),
+      fail: refuse,
+      pass: refuse,
+      error,
+    };
+    const copy: PassportStrategy = Object.assign(Object.create(strategy), actions);
+    (async () => copy.authenticate(req as never, options as never))().catch(error);
+  });
+}
+
+function asAuthError(cause: unknown): AuthError {
+  if (cause instanceof AuthError) return cause;
+  const { code, oauthError } = Object(cause);
+  if (code === 'invalid_grant') return new AuthError('invalid_grant', 'The provider refused the code.');
+  const transient = oauthError !== undefined && !(oauthError.statusCode < 500);
+  return new AuthError(
+    transient ? 'provider_unavailable' : 'provider_error',
+    `The strategy failed: ${messageOf(cause)}`,
+    { cause, transient },
+  );
+}
+
+function samlIdOf(samlRequest: string): string {
+  const id = /\bID="([^"]+)"/.exec(inflateRawSync(Buffer.from(samlRequest, 'base64')).toString())?.[1];
+  if (!id) throw configError('The SAML request has no ID.');
+  return id;
+}
+
+/** An assertion that someone captured must not log in another browser, so its signed part must name this browser's request. */
+function assertAnswersOurRequest(user: Record<string, unknown>, { memo }: Callback): void {
+  if (!memo?.samlRequestId) return;
+  if (typeof user.getAssertion !== 'function')
+    throw configError("A SAML strategy's verify callback must hand on the profile whole: done(null, profile).");
+  const confirmations: Reply[] = listOf(user.getAssertion().Assertion?.Subject?.[0]?.SubjectConfirmation);
+  if (!confirmations.some((one) => one.SubjectConfirmationData?.[0]?.$?.InResponseTo === memo.samlRequestId)) {
+    throw new AuthError('invalid_state', 'The SAML assertion does not answer the request that this browser made.');
+  }
+}
+
+function tokensOf({ accessToken, refreshToken, _raw: _sameAsJson, ...user }: Record<string, unknown>): Tokens {
+  const textOnly = (value: unknown) => (typeof value === 'string' ? value : undefined);
+  const passport_user = harmless(JSON.parse(JSON.stringify(user)), limits.providerReplyDepth);
+  return { access_token: textOnly(accessToken), refresh_token: textOnly(refreshToken), passport_user };
+}

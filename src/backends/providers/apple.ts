@@ -1,0 +1,61 @@
+import { createPrivateKey } from 'node:crypto';
+import { SignJWT } from 'jose';
+import type { JsonObject } from '../../base/json.js';
+import { text } from '../../config/values.js';
+import { oidcBackend } from '../protocols/oidc.js';
+import { textOf } from '../replies.js';
+
+const issuer = 'https://appleid.apple.com';
+
+/** An environment file often holds the key on one line, with `\n` for its line breaks. */
+const pemKey = text
+  .transform((pem) => pem.replaceAll('\\n', '\n'))
+  .refine(isPrivateKey, 'must be the contents of the .p8 file');
+
+function isPrivateKey(pem: string): boolean {
+  try {
+    return createPrivateKey(pem).asymmetricKeyType === 'ec';
+  } catch {
+    return false;
+  }
+}
+
+/** Apple sends the name once, beside the code. Nobody signs it, so nothing but the name is taken from it. */
+function nameIn({ user }: JsonObject): JsonObject {
+  try {
+    const { name } = JSON.parse(String(user));
+    return { given_name: textOf(name.firstName), family_name: textOf(name.lastName) };
+  } catch {
+    return {};
+  }
+}
+
+/** Sign in with Apple. `clientId` is the Services ID. Its variables end in `_CLIENT`, `_TEAM`, `_KEY` and `_SECRET`. */
+export const apple = oidcBackend(
+  {
+    name: 'apple-id',
+    title: 'Apple',
+    options: { teamId: text, keyId: text, privateKey: pemKey, clientSecret: text.default('') },
+    variables: { clientId: 'CLIENT', teamId: 'TEAM', keyId: 'KEY', privateKey: 'SECRET' },
+  },
+  ({ clientId, teamId, keyId, privateKey }) => ({
+    issuer,
+    endpoints: {
+      authorization_endpoint: `${issuer}/auth/authorize`,
+      token_endpoint: `${issuer}/auth/token`,
+      revocation_endpoint: `${issuer}/auth/revoke`,
+      jwks_uri: `${issuer}/auth/keys`,
+    },
+    scope: ['name', 'email'],
+    parameters: { response_mode: 'form_post' },
+    rejectsPkce: true,
+    clientAuth: 'body',
+    signSecret: () =>
+      new SignJWT({ iss: teamId, sub: clientId, aud: issuer })
+        .setProtectedHeader({ alg: 'ES256', kid: keyId })
+        .setIssuedAt()
+        .setExpirationTime('5m')
+        .sign(createPrivateKey(privateKey)),
+    unsignedClaims: nameIn,
+  }),
+);

@@ -1,0 +1,41 @@
+import { text } from '../../config/values.js';
+import { oidcBackend } from '../protocols/oidc.js';
+import { isTrue, standardClaims } from '../replies.js';
+
+const site = 'https://login.microsoftonline.com';
+const personalAccounts = '9188040d-6c67-4c5b-b112-36a304b66dad';
+
+/** A domain would do for the endpoints, but a token names its tenant by id, and that must be checked. */
+const tenantId = text
+  .transform((id) => id.toLowerCase())
+  .refine(
+    (id) => /^([0-9a-f-]{36}|common|organizations|consumers)$/.test(id),
+    "must be the directory's id, or common, organizations or consumers",
+  );
+
+function admits(wanted: string, tenant: unknown): boolean {
+  return [tenant, 'common', tenant === personalAccounts ? 'consumers' : 'organizations'].includes(wanted);
+}
+
+/** Microsoft Entra ID. Any tenant's admin can type any address, so only the optional claim `xms_edov` verifies one. */
+export const azureAd = oidcBackend(
+  { name: 'azuread-v2-tenant-oauth2', title: 'Microsoft', options: { tenantId: tenantId.default('common') } },
+  ({ tenantId }) => ({
+    issuer: `${site}/${tenantId}/v2.0`,
+    issuers: ({ tid }) => (admits(tenantId, tid) ? [`${site}/${tid}/v2.0`] : []),
+    endpoints: {
+      authorization_endpoint: `${site}/${tenantId}/oauth2/v2.0/authorize`,
+      token_endpoint: `${site}/${tenantId}/oauth2/v2.0/token`,
+      jwks_uri: `${site}/${tenantId}/discovery/v2.0/keys`,
+    },
+    scope: ['openid', 'profile', 'email', 'offline_access'],
+    clientAuth: 'body',
+    profile: (claims) => ({
+      ...standardClaims(claims),
+      tenant: claims.tid,
+      username: claims.name,
+      email: claims.email ?? claims.preferred_username,
+      emailVerified: claims.email !== undefined && isTrue(claims.xms_edov),
+    }),
+  }),
+);

@@ -1,0 +1,21 @@
+import { oauth2Backend } from '../protocols/oauth2.js';
+import { isTrue } from '../replies.js';
+
+/** Discord. */
+export const discord = oauth2Backend(
+  { name: 'discord', title: 'Discord' },
+  {
+    authorizationUrl: 'https://discord.com/oauth2/authorize',
+    tokenUrl: 'https://discord.com/api/oauth2/token',
+    revokeUrl: 'https://discord.com/api/oauth2/token/revoke',
+    userinfo: 'https://discord.com/api/users/@me',
+    scope: ['identify', 'email'],
+    profile: (user) => ({
+      uid: user.id,
+      username: user.username,
+      email: user.email,
+      emailVerified: isTrue(user.verified),
+      fullname: user.global_name,
+    }),
+  },
+);

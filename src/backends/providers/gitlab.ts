@@ -1,0 +1,24 @@
+import { serverUrl } from '../../config/values.js';
+import { oauth2Backend } from '../protocols/oauth2.js';
+
+const cloud = 'https://gitlab.com';
+
+/** GitLab, at gitlab.com or at your own `url`. A server of your own can skip confirmation, so its addresses are unverified. */
+export const gitlab = oauth2Backend(
+  { name: 'gitlab', title: 'GitLab', options: { url: serverUrl.default(cloud) }, variables: { url: 'API_URL' } },
+  ({ url }) => ({
+    issuer: url === cloud ? undefined : url,
+    authorizationUrl: `${url}/oauth/authorize`,
+    tokenUrl: `${url}/oauth/token`,
+    revokeUrl: `${url}/oauth/revoke`,
+    userinfo: `${url}/api/v4/user`,
+    scope: ['read_user'],
+    profile: (user) => ({
+      uid: user.id,
+      username: user.username,
+      email: user.email,
+      emailVerified: url === cloud && Boolean(user.confirmed_at),
+      fullname: user.name,
+    }),
+  }),
+);

@@ -1,0 +1,22 @@
+import { oauth2Backend } from '../protocols/oauth2.js';
+import { isTrue } from '../replies.js';
+
+/** Kakao. Turn the client secret on in its console. */
+export const kakao = oauth2Backend(
+  { name: 'kakao', title: 'Kakao' },
+  {
+    authorizationUrl: 'https://kauth.kakao.com/oauth/authorize',
+    tokenUrl: 'https://kauth.kakao.com/oauth/token',
+    userinfo: 'https://kapi.kakao.com/v2/user/me',
+    scopeSeparator: ',',
+    revoke: (api) => api.call('https://kapi.kakao.com/v1/user/unlink', { form: {} }),
+    profile: ({ id, kakao_account: account, properties }) => ({
+      uid: id,
+      username: account?.profile?.nickname ?? properties?.nickname,
+      email: account?.email,
+      // An address stops being valid when another account takes it over.
+      emailVerified: isTrue(account?.is_email_valid) && isTrue(account?.is_email_verified),
+      fullname: account?.name,
+    }),
+  },
+);

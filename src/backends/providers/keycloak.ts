@@ -1,0 +1,9 @@
+import { providerUrl } from '../../config/values.js';
+import { oidcBackend } from '../protocols/oidc.js';
+import { vouchedClaims } from '../replies.js';
+
+/** A Keycloak realm. `issuer` is `https://<host>/realms/<realm>`. */
+export const keycloak = oidcBackend(
+  { name: 'keycloak', title: 'Keycloak', options: { issuer: providerUrl } },
+  ({ issuer }) => ({ issuer, profile: vouchedClaims }),
+);

@@ -1,0 +1,15 @@
+import { oidcBackend } from '../protocols/oidc.js';
+import { vouchedClaims } from '../replies.js';
+
+/** Sign In with LinkedIn using OpenID Connect. */
+export const linkedin = oidcBackend(
+  { name: 'linkedin-openidconnect', title: 'LinkedIn' },
+  {
+    issuer: 'https://www.linkedin.com/oauth',
+    clientAuth: 'body',
+    rejectsPkce: true,
+    omitsNonce: true,
+    revoke: (api) => api.submit('https://www.linkedin.com/oauth/v2/revoke', { token: api.accessToken }),
+    profile: vouchedClaims,
+  },
+);

@@ -1,0 +1,22 @@
+import { oauth2Backend } from '../protocols/oauth2.js';
+
+const site = 'https://login.microsoftonline.com/common/oauth2/v2.0';
+
+/** Any Microsoft account, through Graph. A tenant's admin can put anything in `mail`, so it is never verified. */
+export const microsoft = oauth2Backend(
+  { name: 'microsoft-graph', title: 'Microsoft' },
+  {
+    authorizationUrl: `${site}/authorize`,
+    tokenUrl: `${site}/token`,
+    userinfo: 'https://graph.microsoft.com/v1.0/me',
+    scope: ['User.Read'],
+    profile: (me) => ({
+      uid: me.id,
+      email: me.mail ?? me.userPrincipalName,
+      emailVerified: false,
+      firstName: me.givenName,
+      lastName: me.surname,
+      fullname: me.displayName,
+    }),
+  },
+);

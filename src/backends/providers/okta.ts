@@ -1,0 +1,9 @@
+import { providerUrl } from '../../config/values.js';
+import { oidcBackend } from '../protocols/oidc.js';
+import { vouchedClaims } from '../replies.js';
+
+/** An Okta authorisation server. `issuer` is `https://<org>.okta.com`, or that with `/oauth2/<server id>`. */
+export const okta = oidcBackend(
+  { name: 'okta-openidconnect', title: 'Okta', options: { issuer: providerUrl } },
+  ({ issuer }) => ({ issuer, profile: vouchedClaims }),
+);

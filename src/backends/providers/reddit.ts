@@ -1,0 +1,18 @@
+import { oauth2Backend } from '../protocols/oauth2.js';
+
+const site = 'https://www.reddit.com/api/v1';
+
+/** Reddit. It gives no address. For a refresh token, set `authExtraArguments: { duration: 'permanent' }`. */
+export const reddit = oauth2Backend(
+  { name: 'reddit', title: 'Reddit' },
+  {
+    authorizationUrl: `${site}/authorize`,
+    tokenUrl: `${site}/access_token`,
+    revokeUrl: `${site}/revoke_token`,
+    userinfo: 'https://oauth.reddit.com/api/v1/me.json',
+    scope: ['identity'],
+    clientAuth: 'basic',
+    rejectsPkce: true,
+    profile: (me) => ({ uid: me.id, username: me.name }),
+  },
+);

@@ -1,0 +1,25 @@
+import { serverUrl } from '../../config/values.js';
+import { oauth2Backend } from '../protocols/oauth2.js';
+import { standardClaims } from '../replies.js';
+
+/** Salesforce, or with `url` a sandbox or a domain of your own. The uid is the identity URL, which names the org. */
+export const salesforce = oauth2Backend(
+  {
+    name: 'salesforce-oauth2',
+    title: 'Salesforce',
+    options: { url: serverUrl.default('https://login.salesforce.com') },
+  },
+  ({ url }) => ({
+    authorizationUrl: `${url}/services/oauth2/authorize`,
+    tokenUrl: `${url}/services/oauth2/token`,
+    revokeUrl: `${url}/services/oauth2/revoke`,
+    userinfo: `${url}/services/oauth2/userinfo`,
+    // An org's admin can set a member's address, and anyone can be the admin of an org.
+    profile: (user) => ({
+      ...standardClaims(user),
+      uid: user.sub ?? user.id,
+      username: user.nickname,
+      emailVerified: false,
+    }),
+  }),
+);

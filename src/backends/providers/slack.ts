@@ -1,0 +1,13 @@
+import { oidcBackend } from '../protocols/oidc.js';
+import { vouchedClaims } from '../replies.js';
+
+/** Sign in with Slack. The workspace is in the response, as `https://slack.com/team_id`. */
+export const slack = oidcBackend(
+  { name: 'slack', title: 'Slack' },
+  {
+    issuer: 'https://slack.com',
+    rejectsPkce: true,
+    revoke: (api) => api.call('https://slack.com/api/auth.revoke', { form: {} }),
+    profile: vouchedClaims,
+  },
+);

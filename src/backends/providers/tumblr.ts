@@ -1,0 +1,14 @@
+import { oauth1Backend } from '../protocols/oauth1.js';
+import { isTrue, listOf } from '../replies.js';
+
+/** Tumblr. The uid is the primary blog's, as a person can change their name. It gives no address. */
+export const tumblr = oauth1Backend(
+  { name: 'tumblr', title: 'Tumblr' },
+  {
+    requestTokenUrl: 'https://www.tumblr.com/oauth/request_token',
+    authorizationUrl: 'https://www.tumblr.com/oauth/authorize',
+    tokenUrl: 'https://www.tumblr.com/oauth/access_token',
+    userinfo: async (api) => (await api.call('https://api.tumblr.com/v2/user/info')).response?.user,
+    profile: ({ name, blogs }) => ({ uid: listOf(blogs).find((blog) => isTrue(blog.primary))?.uuid, username: name }),
+  },
+);

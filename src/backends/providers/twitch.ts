@@ -1,0 +1,23 @@
+import { oauth2Backend } from '../protocols/oauth2.js';
+import { listOf } from '../replies.js';
+
+/** Twitch. It shows an address only once that is verified. */
+export const twitch = oauth2Backend(
+  { name: 'twitch', title: 'Twitch' },
+  {
+    authorizationUrl: 'https://id.twitch.tv/oauth2/authorize',
+    tokenUrl: 'https://id.twitch.tv/oauth2/token',
+    revokeUrl: 'https://id.twitch.tv/oauth2/revoke',
+    revokes: 'access_token',
+    scope: ['user:read:email'],
+    userinfo: async (api) =>
+      listOf((await api.call('https://api.twitch.tv/helix/users', { headers: { 'client-id': api.clientId } })).data)[0],
+    profile: (user) => ({
+      uid: user.id,
+      username: user.login,
+      email: user.email,
+      emailVerified: true,
+      fullname: user.display_name,
+    }),
+  },
+);

@@ -1,0 +1,95 @@
+import { idText } from '../../activities/identity.js';
+import { isPlainObject, type JsonObject } from '../base/json.js';
+import { cleanText } from '../base/text.js';
+import type { App } from '../setup/app.js';
+import { type Row, readDump } from './dump.js';
+import { importLinks, type UserFates } from './links.js';
+import { type DumpRow, type RowResult, userIdFor } from './rows.js';
+import { importUsers } from './users.js';
+
+const batchSize = 500;
+const linkModel = 'social_django.usersocialauth';
+
+type Counts = Record<RowResult['result'], number>;
+
+/** How many rows came to what. */
+export interface ImportTotals {
+  users: Counts;
+  links: Counts;
+  /** Rows of other models. */
+  ignored: number;
+  unreadable: number;
+}
+
+/** A row that was refused, or not taken whole. */
+export interface RowNote {
+  place: string;
+  model?: string;
+  pk?: string;
+  refused: boolean;
+  note: string;
+}
+
+/** How an import runs, and whom it tells. */
+export interface ImportOptions {
+  isDryRun: boolean;
+  /** The label of Django's user model. */
+  userModel: string;
+  onNote(note: RowNote): void;
+  onProgress(totals: ImportTotals): void;
+}
+
+/** Imports a dump. It reads the file twice, users first, so the order of the rows does not matter. */
+export async function importDjango(
+  app: App,
+  path: string,
+  { isDryRun, userModel, onNote, onProgress }: ImportOptions,
+): Promise<ImportTotals> {
+  const counts = () => ({ imported: 0, present: 0, refused: 0 });
+  const totals: ImportTotals = { users: counts(), links: counts(), ignored: 0, unreadable: 0 };
+  const fates: UserFates = { refused: new Set(), pretended: new Set() };
+  const record = (model: string, tally: Counts, results: RowResult[]) => {
+    for (const { row, result, note } of results) {
+      tally[result]++;
+      if (note) onNote({ place: row.place, model, pk: idText(row.pk), refused: result === 'refused', note });
+    }
+    onProgress(totals);
+  };
+  const passOver = ({ place, unreadable }: Row, model: string | undefined) => {
+    if (model) totals.ignored += Number(model !== linkModel);
+    else {
+      totals.unreadable++;
+      onNote({ place, refused: true, note: unreadable ?? 'it has no model and fields' });
+    }
+  };
+
+  for await (const rows of batchesOf(userModel, path, passOver)) {
+    const results = await importUsers(app, rows, isDryRun);
+    for (const { row, result } of results.filter(({ row }) => idText(row.pk))) {
+      const fate = result === 'refused' ? fates.refused : isDryRun ? fates.pretended : undefined;
+      fate?.add(String(userIdFor(row.pk, app.storage.models.User)));
+    }
+    record(userModel, totals.users, results);
+  }
+  for await (const rows of batchesOf(linkModel, path))
+    record(linkModel, totals.links, await importLinks(app, rows, isDryRun, fates));
+  return totals;
+}
+
+async function* batchesOf(
+  wanted: string,
+  path: string,
+  passOver?: (row: Row, model: string | undefined) => void,
+): AsyncIterable<DumpRow[]> {
+  let batch: DumpRow[] = [];
+  for await (const row of readDump(path)) {
+    const { model, pk, fields } = isPlainObject(row.value) ? row.value : ({} as JsonObject);
+    const label = isPlainObject(fields) ? cleanText(model)?.toLowerCase() : undefined;
+    if (label !== wanted) passOver?.(row, label);
+    else if (batch.push({ place: row.place, pk, fields: fields as JsonObject }) === batchSize) {
+      yield batch;
+      batch = [];
+    }
+  }
+  if (batch.length > 0) yield batch;
+}

@@ -1,0 +1,96 @@
+// Reads `manage.py dumpdata`, a row at a time.
+import { createReadStream } from 'node:fs';
+import { createInterface } from 'node:readline';
+import { pipeline, Readable, Transform } from 'node:stream';
+import { isSafeNumber } from 'lossless-json';
+import { parser } from 'stream-json/parser.js';
+import { streamArray } from 'stream-json/streamers/stream-array.js';
+import { encodingOf } from '../base/encoding.js';
+import { configError, hasCode, messageOf } from '../base/errors.js';
+import { harmless, type Json, parseExactJson } from '../base/json.js';
+import { limits } from '../base/limits.js';
+import { trim } from '../base/text.js';
+
+/** A row of a dump, or why one could not be read. */
+export interface Row {
+  /** `row 3` or `line 3`. */
+  place: string;
+  value?: Json;
+  unreadable?: string;
+}
+
+/** The rows of a JSON or JSON Lines file, in UTF-8 or UTF-16. */
+export async function* readDump(path: string): AsyncIterable<Row> {
+  let rows = 0;
+  try {
+    for await (const row of (await firstCharacter(path)) === '[' ? arrayRows(path) : lineRows(path)) {
+      rows++;
+      yield row;
+    }
+  } catch (cause) {
+    const problem = hasCode(cause, 'ERR_ENCODING_INVALID_ENCODED_DATA')
+      ? 'it is neither UTF-8 nor UTF-16. On Windows, dump with: python -Xutf8 manage.py dumpdata --output <file>'
+      : messageOf(cause);
+    throw configError(`${path} cannot be read${rows > 0 ? ` after row ${rows}` : ''}: ${problem}`, cause);
+  }
+}
+
+async function* textOf(path: string): AsyncIterable<string> {
+  let decoder: InstanceType<typeof TextDecoder> | undefined;
+  for await (const chunk of createReadStream(path)) {
+    decoder ??= new TextDecoder(encodingOf(chunk), { fatal: true });
+    yield decoder.decode(chunk, { stream: true });
+  }
+  yield decoder?.decode() ?? '';
+}
+
+async function firstCharacter(path: string): Promise<string> {
+  for await (const text of textOf(path)) {
+    const [first] = trim(text);
+    if (first === '[' || first === '{') return first;
+    if (first) throw new Error('it is neither JSON nor JSON Lines. Dump with --format json or --format jsonl');
+  }
+  throw new Error('it is empty');
+}
+
+async function* arrayRows(path: string): AsyncIterable<Row> {
+  // An id too large for a number is kept as its digits.
+  const exactIntegers = new Transform({
+    objectMode: true,
+    transform(token, _encoding, done) {
+      const isTooLarge = token.name === 'numberValue' && /^-?\d{16,}$/.test(token.value) && !isSafeNumber(token.value);
+      done(null, isTooLarge ? { name: 'stringValue', value: token.value } : token);
+    },
+  });
+  const items = streamArray.asStream();
+  // A failure destroys every stream, and so reaches the loop below.
+  pipeline(
+    Readable.from(textOf(path)),
+    parser.asStream({ streamValues: false }),
+    exactIntegers,
+    items,
+    () => undefined,
+  );
+  for await (const { key, value } of items)
+    yield rowOf(`row ${key + 1}`, () => harmless(value, limits.providerReplyDepth));
+}
+
+async function* lineRows(path: string): AsyncIterable<Row> {
+  let number = 0;
+  for await (const line of createInterface({
+    input: Readable.from(textOf(path)),
+    crlfDelay: Number.POSITIVE_INFINITY,
+  })) {
+    number++;
+    if (trim(line)) yield rowOf(`line ${number}`, () => parseExactJson(trim(line), limits.providerReplyDepth));
+  }
+}
+
+function rowOf(place: string, read: () => Json): Row {
+  try {
+    return { place, value: read() };
+  } catch {
+    // Not the parser's own message, which quotes the row: it holds tokens and password hashes.
+    return { place, unreadable: 'it is not one JSON object, or is nested too deeply' };
+  }
+}

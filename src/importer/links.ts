@@ -1,0 +1,101 @@
+import { idText } from '../../activities/identity.js';
+import type { Reply } from '../backends/backend.js';
+import { emailKey } from '../base/email.js';
+import { isPlainObject, parseExactJson } from '../base/json.js';
+import { limits } from '../base/limits.js';
+import { cleanText } from '../base/text.js';
+import type { App } from '../setup/app.js';
+import { stableUid, storedClaims } from './older-ids.js';
+import { type DumpRow, insertAll, prepareEach, Refusal, type RowResult, userIdFor } from './rows.js';
+
+/** What the import of users left for the import of links to know, by user id. */
+export interface UserFates {
+  refused: Set<string>;
+  /** In a dry run, the users who would be there. */
+  pretended: Set<string>;
+}
+
+/** Imports a batch of `social_django.usersocialauth` rows. */
+export async function importLinks(
+  app: App,
+  rows: readonly DumpRow[],
+  isDryRun: boolean,
+  fates: UserFates,
+): Promise<RowResult[]> {
+  const { User, UserSocialAuth } = app.storage.models;
+  const { ready, refused } = await prepareEach(rows, (row) => prepare(app, row));
+  const userIds = ready.map(({ link }) => link.user);
+  const sameIdentity = {
+    provider: { $in: [...new Set(ready.map(({ link }) => link.provider))] },
+    uid: { $in: ready.map(({ link }) => link.uid) },
+  };
+  const [users, stored] = await Promise.all([
+    User.collection.distinct('_id', { _id: { $in: userIds as never[] } }),
+    UserSocialAuth.collection.find({ $or: [sameIdentity, { user: { $in: userIds } }] }).toArray(),
+  ]);
+  const knownUsers = new Set(users.map(String));
+  const keyOf = (...parts: unknown[]) => JSON.stringify(parts.map(String));
+  const owners = new Map(stored.map(({ provider, uid, user }) => [keyOf(provider, uid), String(user)]));
+  const providersOfUsers = new Set(stored.map(({ provider, user }) => keyOf(provider, user)));
+
+  const results = ready.map(({ row, link, note }): RowResult => {
+    const [userId, owner] = [String(link.user), owners.get(keyOf(link.provider, link.uid))];
+    if (fates.refused.has(userId) || !(knownUsers.has(userId) || fates.pretended.has(userId))) {
+      return { row, result: 'refused', note: `its user (${idText(row.fields.user)}) was not imported` };
+    }
+    const hasMoved = link.legacyKey && providersOfUsers.has(keyOf(link.provider, userId));
+    if (owner === userId || hasMoved) return { row, result: 'present' };
+    if (owner) return { row, result: 'refused', note: 'its identity belongs to another user' };
+    owners.set(keyOf(link.provider, link.uid), userId);
+    return { row, result: 'imported', note };
+  });
+  const fresh = ready.flatMap(({ link }, index) =>
+    results[index]?.result === 'imported' ? { link, result: results[index] } : [],
+  );
+  for (const index of isDryRun
+    ? []
+    : await insertAll(
+        UserSocialAuth.collection,
+        fresh.map(({ link }) => link),
+      )) {
+    Object.assign(fresh[index]?.result ?? {}, { result: 'refused', note: 'its identity belongs to another user' });
+  }
+  return [...refused, ...results];
+}
+
+function prepare({ storage, backends, keyring }: App, { fields }: DumpRow) {
+  const provider = cleanText(fields.provider);
+  const written = provider === 'email' ? emailKey(fields.uid) : idText(fields.uid);
+  if (!provider || !written) throw new Refusal('it has no provider, or no uid');
+  const extraData = extraDataOf(fields.extra_data);
+  const { note, ...key } = stableUid(provider, written, fields.id_key, extraData);
+  const tenant =
+    provider === 'azuread-v2-tenant-oauth2'
+      ? idText(storedClaims(extraData).tid)
+      : (backends.get(provider)?.protocol.issuer ?? '');
+  if (tenant === undefined) throw new Refusal('its extra_data has no ID token to say which tenant it is of');
+  const user = userIdFor(fields.user, storage.models.User);
+  return {
+    link: { provider, tenant, ...key, user, extraData: keyring.seal('extra-data', withOurNames(extraData)) },
+    note,
+  };
+}
+
+/** Before Django had a JSON field, this was JSON inside a string. */
+function extraDataOf(stored: unknown): Reply {
+  try {
+    const value = typeof stored === 'string' && stored ? parseExactJson(stored, limits.providerReplyDepth) : stored;
+    return isPlainObject(value) ? (value as Reply) : {};
+  } catch {
+    throw new Refusal('its extra_data is not JSON');
+  }
+}
+
+function withOurNames(extraData: Reply): object {
+  const { access_token: token, auth_time, expires, expires_in } = extraData;
+  const lifetime = Number(expires_in ?? expires ?? Number.NaN);
+  // python-social-auth stores either a lifetime or, for some providers, the time of expiry.
+  const expiresAt = lifetime > 1e9 ? lifetime : Number(auth_time ?? 0) + lifetime;
+  const oauth1 = isPlainObject(token) && { access_token: token.oauth_token, token_secret: token.oauth_token_secret };
+  return { ...extraData, ...oauth1, ...(lifetime > 0 && { expires_at: expiresAt }) };
+}

@@ -1,0 +1,68 @@
+// Older releases of python-social-auth keyed some providers on an address or a name, which can pass to someone else.
+import { decodeJwt } from 'jose';
+import type { Reply } from '../backends/backend.js';
+import { isGmail } from '../backends/providers/google.js';
+import { joinedId, textOf } from '../backends/replies.js';
+import { Refusal } from './rows.js';
+
+interface StableId {
+  /** What python-social-auth calls it in `id_key`. */
+  key: string;
+  /** What one looks like, for a dump too old to have `id_key`. */
+  shape: RegExp;
+  /** Where a login may have stored it, if not under its key or in an ID token. */
+  stored?: (extraData: Reply, uid: string) => unknown;
+}
+
+const uuid = /^[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$/;
+const stableIds: Record<string, StableId> = {
+  'google-oauth2': { key: 'sub', shape: /^\d+$/, stored: (extra) => extra.user_id },
+  'azuread-v2-tenant-oauth2': { key: 'sub', shape: /^[\w-]{43}$/ },
+  cognito: { key: 'sub', shape: uuid },
+  keycloak: { key: 'sub', shape: uuid },
+  'okta-openidconnect': { key: 'sub', shape: /^00u\w{17}$/ },
+  trello: { key: 'id', shape: /^[0-9a-f]{24}$/ },
+  tumblr: { key: 'uuid', shape: /^t:/ },
+  mailchimp: {
+    key: 'mailchimp_identity',
+    shape: /:/,
+    stored: (extra, uid) => joinedId(uid.split(':')[0], extra.login?.login_id),
+  },
+};
+
+/** The claims of the ID token that a link's last login stored. The old site checked it then. */
+export function storedClaims(extraData: Reply): Reply {
+  try {
+    return decodeJwt(String(extraData.id_token)) as Reply;
+  } catch {
+    return {};
+  }
+}
+
+/** The uid to import a link under. An older one moves only to an id that the provider itself gave for that link. */
+export function stableUid(
+  provider: string,
+  uid: string,
+  idKey: unknown,
+  extraData: Reply,
+): { uid: string; legacyKey?: string; note?: string } {
+  const stable = Object.hasOwn(stableIds, provider) ? stableIds[provider] : undefined;
+  if (!stable || idKey === stable.key) return { uid };
+  const found = [
+    extraData[stable.key],
+    stable.key === 'sub' && storedClaims(extraData).sub,
+    stable.stored?.(extraData, uid),
+  ];
+  const [evidence, ...conflicting] = new Set(found.flatMap((value) => textOf(value) ?? []));
+  if (conflicting.length > 0) throw new Refusal(`its extra_data holds two different values for ${stable.key}`);
+  if (evidence) return { uid: evidence };
+  if (!idKey && stable.shape.test(uid)) return { uid };
+  if (provider === 'google-oauth2' && isGmail(uid)) {
+    return {
+      uid: uid.toLowerCase(),
+      legacyKey: 'email',
+      note: 'it is keyed on a Gmail address, and moves to the stable id at its next login',
+    };
+  }
+  throw new Refusal(`its uid "${uid}" is not ${provider}'s stable ${stable.key}, and nothing stored says what that is`);
+}

@@ -1,0 +1,62 @@
+import mongoose from 'mongoose';
+import { idText } from '../../activities/identity.js';
+import type { JsonObject } from '../base/json.js';
+import { digest } from '../base/secrets.js';
+import type { Models } from '../pipeline/documents.js';
+
+/** A row of one of the two models. */
+export interface DumpRow {
+  place: string;
+  pk: unknown;
+  fields: JsonObject;
+}
+
+/** What became of a row. `note` says why it was refused, or what of it was left behind. */
+export interface RowResult {
+  row: DumpRow;
+  result: 'imported' | 'present' | 'refused';
+  note?: string;
+}
+
+/** Thrown for a row that cannot be taken. */
+export class Refusal extends Error {}
+
+/** A user's id follows from Django's, so a link finds its user, and a second run its rows, with no table in between. */
+export function userIdFor(pk: unknown, User: Models['User']): unknown {
+  const key = idText(pk);
+  if (key === undefined)
+    throw new Refusal('it has no plain user id. Dump without --natural-primary and --natural-foreign');
+  const hex = digest('django user', key).slice(0, 24);
+  const { instance } = User.schema.path('_id');
+  return instance === 'ObjectId' ? new mongoose.Types.ObjectId(hex) : instance === 'Number' ? Number(key) : hex;
+}
+
+/** Prepares each row of a batch, and sets aside those that cannot be taken. */
+export async function prepareEach<Prepared>(
+  rows: readonly DumpRow[],
+  prepare: (row: DumpRow) => Prepared | Promise<Prepared>,
+) {
+  const ready: (Prepared & { row: DumpRow })[] = [];
+  const refused: RowResult[] = [];
+  for (const row of rows) {
+    try {
+      ready.push({ ...(await prepare(row)), row });
+    } catch (error) {
+      if (!(error instanceof Refusal)) throw error;
+      refused.push({ row, result: 'refused', note: error.message });
+    }
+  }
+  return { ready, refused };
+}
+
+/** Inserts what it can. Gives the places in the list of the documents that a unique index refused. */
+export async function insertAll(collection: mongoose.Collection, documents: readonly object[]): Promise<number[]> {
+  try {
+    if (documents.length > 0) await collection.insertMany([...documents], { ordered: false });
+    return [];
+  } catch (error) {
+    const failures = error instanceof mongoose.mongo.MongoBulkWriteError ? [error.writeErrors].flat() : [];
+    if (failures.length === 0 || failures.some(({ code }) => code !== 11000)) throw error;
+    return failures.map(({ index }) => index);
+  }
+}

@@ -1,0 +1,98 @@
+import mongoose from 'mongoose';
+import { storedForm } from '../../activities/identity.js';
+import { fieldOf } from '../../activities/user-fields.js';
+import { isTrue } from '../backends/replies.js';
+import { normalizeEmail } from '../base/email.js';
+import { cleanText } from '../base/text.js';
+import type { User } from '../pipeline/documents.js';
+import type { App } from '../setup/app.js';
+import { isUsableHash } from '../storage/passwords.js';
+import { type DumpRow, insertAll, prepareEach, Refusal, type RowResult, userIdFor } from './rows.js';
+
+/** Imports a batch of `auth.user` rows. A user who is there already is never changed, and never taken for the row's. */
+export async function importUsers(app: App, rows: readonly DumpRow[], isDryRun: boolean): Promise<RowResult[]> {
+  const { User } = app.storage.models;
+  const [usernameField, joinedField] = [fieldOf('username', app.settings), fieldOf('dateJoined', app.settings)];
+  const { ready, refused } = await prepareEach(rows, (row) => prepare(app, row));
+  const usernames = ready.flatMap(({ user }) => user.get(usernameField) ?? []);
+  const filter = {
+    $or: [{ _id: { $in: ready.map(({ user }) => user._id) } }, { [usernameField]: { $in: usernames } }],
+  };
+  const stored = await User.collection.find(filter as never).toArray();
+  const byId = new Map(stored.map((user) => [String(user._id), user]));
+  const takenNames = new Set(stored.map((user) => user[usernameField]));
+  // Another site's dump has the same ids. A username can have changed since the last run; the time of joining cannot.
+  const proofField = User.schema.path(joinedField) ? joinedField : usernameField;
+
+  const results = ready.map(({ row, user, note }): RowResult => {
+    const same = byId.get(String(user._id));
+    const username = user.get(usernameField);
+    if (same && String(same[proofField]) === String(user.get(proofField))) return { row, result: 'present' };
+    if (same) return { row, result: 'refused', note: 'another user was imported under this id' };
+    if (username && takenNames.has(username))
+      return { row, result: 'refused', note: `the username "${username}" is taken` };
+    takenNames.add(username);
+    return { row, result: 'imported', note };
+  });
+  const fresh = ready.flatMap(({ user }, index) =>
+    results[index]?.result === 'imported' ? { user, result: results[index] } : [],
+  );
+  const documents = fresh.map(({ user }) => user.toObject({ getters: false, virtuals: false, transform: false }));
+  for (const index of isDryRun ? [] : await insertAll(User.collection, documents)) {
+    Object.assign(fresh[index]?.result ?? {}, { result: 'refused', note: 'another user has one of its unique values' });
+  }
+  return [...refused, ...results];
+}
+
+async function prepare(
+  { settings, storage: { models } }: App,
+  { pk, fields }: DumpRow,
+): Promise<{ user: User; note?: string }> {
+  const [firstName, lastName] = [fields.first_name, fields.last_name].map(cleanText);
+  const email = storedForm(normalizeEmail(fields.email), settings);
+  // Django marks an account that has no password with a `!`.
+  const password =
+    typeof fields.password === 'string' && !fields.password.startsWith('!') ? cleanText(fields.password) : undefined;
+  const values = {
+    username: cleanText(fields.username),
+    email,
+    emailVerified: false,
+    firstName,
+    lastName,
+    fullname: cleanText([firstName, lastName].join(' ')),
+    password,
+    isActive: isTrue(fields.is_active ?? true),
+    isStaff: isTrue(fields.is_staff),
+    isSuperuser: isTrue(fields.is_superuser),
+    dateJoined: utc(fields.date_joined) ?? new Date(0),
+    lastLogin: utc(fields.last_login),
+  };
+  const user = new models.User({ _id: userIdFor(pk, models.User) as never });
+  for (const [name, value] of Object.entries(values)) {
+    if (value !== undefined && models.User.schema.path(fieldOf(name, settings)))
+      user.set(fieldOf(name, settings), value);
+  }
+  await user.validate().catch((error) => {
+    throw error instanceof mongoose.Error.ValidationError
+      ? new Refusal(`the user model refuses its ${Object.keys(error.errors).join(', ')}`)
+      : error;
+  });
+  const notes = [
+    !email && cleanText(fields.email) && 'its email is not an address, and was left out',
+    password &&
+      !isUsableHash(password) &&
+      'its password is hashed with neither PBKDF2 nor scrypt, so it cannot be checked',
+    (values.isStaff || values.isSuperuser) &&
+      !models.User.schema.path(fieldOf('isStaff', settings)) &&
+      'it was staff, and the user model has no isStaff',
+  ];
+  return { user, note: notes.filter(Boolean).join('; ') || undefined };
+}
+
+/** A time with no zone is read as UTC, so that the machine's own zone changes nothing. */
+function utc(time: unknown): Date | undefined {
+  const written = cleanText(time);
+  return written
+    ? new Date(/\d:\d\d(\.\d+)?$/.test(written) && !/[+-]\d\d:\d\d$/.test(written) ? `${written}Z` : written)
+    : undefined;
+}

@@ -1,0 +1,149 @@
+import assert from 'node:assert/strict';
+import { appendFile, readFile, writeFile } from 'node:fs/promises';
+import { join, resolve } from 'node:path';
+import { test } from 'node:test';
+import { github, google } from 'durable-social-auth/backends';
+import { commandFor, scratchFolder } from '../support/cli.ts';
+import { appFor, countLinks, countUsers, databaseText, loggedIn } from '../support/helpers.ts';
+
+const dump = resolve('test/fixtures/django/dump.json');
+const totals = (imported, present, refused) => ({ imported, present, refused });
+
+/** An app whose GitHub and Google are the fake provider. */
+function appWithProviders(t) {
+  const keys = { clientId: 'id', clientSecret: 'secret' };
+  return appFor(t, ({ provider }) => ({
+    backends: [github(keys), google(keys)],
+    fetch: (url, init) =>
+      fetch(
+        provider.url + (/token$/.test(url) ? '/token' : /(user|userinfo)$/.test(url) ? '/userinfo' : '/missing'),
+        init,
+      ),
+  }));
+}
+
+const importer =
+  (app, env) =>
+  async (...args) => {
+    const { code, stdout, stderr } = await commandFor(app, env)('import-django', ...args, '--json');
+    return {
+      code,
+      ...JSON.parse(stdout),
+      notes: stderr
+        .split('\n')
+        .filter(Boolean)
+        .map((line) => JSON.parse(line)),
+    };
+  };
+
+test("imports real Django's dump, reports what it cannot take, and can be run twice", async (t) => {
+  const app = await appWithProviders(t);
+  const { User, UserSocialAuth } = app.auth.models;
+  const squatter = await User.create({ username: 'taken' });
+  const run = importer(app);
+  const dry = await run(dump, '--dry-run');
+  assert.deepEqual([await countUsers(app), await countLinks(app)], [1, 0]);
+  const real = await run(dump);
+  assert.deepEqual({ ...dry, dryRun: false }, real);
+  assert.deepEqual([real.code, real.users, real.links], [1, totals(7, 0, 1), totals(6, 0, 2)]);
+  const refusals = real.notes
+    .filter(({ refused }) => refused)
+    .map(({ note }) => note)
+    .join('\n');
+  assert.match(
+    refusals,
+    /username "taken" is taken\n.*"unproven@example.test" is not google-oauth2's stable sub.*\n.*its user \(8\) was not imported/,
+  );
+  assert.equal(await countLinks(app, { user: squatter._id }), 0);
+  assert.doesNotMatch(await databaseText(app), /marker-/);
+
+  const [zoe, inactive] = [await User.findOne({ username: 'zoë' }), await User.findOne({ username: 'stable' })];
+  assert.deepEqual(
+    [zoe.fullname, zoe.email, zoe.emailVerified, inactive.isActive],
+    ['Zoë 山田', 'Zoe@example.test', false, false],
+  );
+  assert.deepEqual(
+    [
+      await zoe.checkPassword('pässword 1'),
+      await zoe.checkPassword('password 1'),
+      await inactive.checkPassword('pässword 2'),
+    ],
+    [true, false, true],
+  );
+  assert.equal((await User.findOne({ username: 'moved' })).hasUsablePassword(), false);
+  const { extraData } = await UserSocialAuth.findOne({ uid: '7' });
+  assert.deepEqual(
+    [extraData.id, extraData.refresh_token, extraData.expires_at],
+    ['9007199254740993', 'marker-refresh', 1_700_003_600],
+  );
+  assert.equal((await UserSocialAuth.findOne({ provider: 'twitter' })).extraData.token_secret, 'marker-secret');
+  assert.equal(await countLinks(app, { uid: 's1', tenant: 't1' }), 1);
+
+  const viaGoogle = async (sub, email, email_verified = true) =>
+    (await loggedIn(app, { sub, email, email_verified }, { backend: 'google-oauth2' })).user.username;
+  assert.equal((await loggedIn(app, { id: 7 })).user._id, zoe.id);
+  assert.equal(await viaGoogle('1001', 'renamed@example.test'), 'moved');
+  assert.notEqual(await viaGoogle('2001', 'unproven@example.test'), 'unproven');
+  assert.notEqual(await viaGoogle('2002', 'old.name@gmail.com', false), 'gmail');
+  assert.deepEqual(
+    [await viaGoogle('2003', 'old.name@gmail.com'), await viaGoogle('2003', 'later@example.test')],
+    ['gmail', 'gmail'],
+  );
+
+  const again = await run(`${dump}l`);
+  assert.deepEqual([again.users, again.links], [totals(0, 7, 1), totals(0, 6, 2)]);
+});
+
+test('reads UTF-16 and any order of rows, and says where a file is broken', async (t) => {
+  const app = await appFor(t, {}, { worker: false });
+  const [folder, run] = [await scratchFolder(t), importer(app)];
+  const read = async (contents, ...flags) => {
+    await writeFile(join(folder, 'dump'), contents);
+    return run(join(folder, 'dump'), ...flags);
+  };
+  const [json, lines] = [await readFile(dump, 'utf8'), await readFile(`${dump}l`, 'utf8')];
+  const powerShell = (text) => Buffer.from(`\ufeff${text.replaceAll('\n', '\r\n')}`, 'utf16le');
+  const damaged = await read(
+    powerShell(`{"model": "marker-cut\n\n${lines.trim().split('\n').reverse().join('\n')}`),
+    '--dry-run',
+  );
+  assert.deepEqual(
+    [damaged.users, damaged.links, damaged.notes[0].place],
+    [totals(8, 0, 0), totals(7, 0, 1), 'line 1'],
+  );
+  assert.doesNotMatch(JSON.stringify(damaged.notes), /marker/);
+  assert.match((await read(json.slice(0, 1500), '--dry-run')).message, /cannot be read/);
+  assert.match((await read(Buffer.from(json, 'latin1'))).message, /neither UTF-8 nor UTF-16/);
+  assert.deepEqual(
+    [(await read(powerShell(json))).users, await countUsers(app, { firstName: 'Zoë' })],
+    [totals(8, 0, 0), 1],
+  );
+
+  const anotherSite = await read(
+    json.replaceAll(/"date_joined": "\d{4}/g, '"date_joined": "1999').replace('"uid": "7"', '"uid": "intruder"'),
+  );
+  assert.deepEqual([anotherSite.users, await countLinks(app, { uid: 'intruder' })], [totals(0, 0, 8), 0]);
+});
+
+test('100,000 users import within a small heap, and one of them logs in', async (t) => {
+  const app = await appWithProviders(t);
+  const file = join(await scratchFolder(t), 'large.json');
+  const rows = JSON.parse(await readFile(dump, 'utf8'));
+  const [user, link] = [rows[0], rows.find(({ model }) => model !== 'auth.user')];
+  for (let first = 1; first <= 100_000; first += 10_000) {
+    const batch = Array.from({ length: 10_000 }, (_, index) => first + index).flatMap((pk) => [
+      { ...user, pk, fields: { ...user.fields, username: `user${pk}` } },
+      { ...link, pk, fields: { ...link.fields, user: pk, uid: String(pk) } },
+    ]);
+    await appendFile(file, (first === 1 ? '[' : ',') + JSON.stringify(batch).slice(1, -1));
+  }
+  await appendFile(file, ']');
+  const { code, stdout, stderr } = await commandFor(app, { NODE_OPTIONS: '--max-old-space-size=128' })(
+    'import-django',
+    file,
+  );
+  assert.equal(code, 0, stderr);
+  assert.match(stderr, /Read \d+ users and \d+ links so far/);
+  assert.match(stdout, /Users: 100000 imported.*\nLinks: 100000 imported/);
+  assert.equal((await loggedIn(app, { id: 73_519 })).user.username, 'user73519');
+});
