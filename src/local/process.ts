@@ -8,6 +8,11 @@ const startTimeoutMs = 60 * second;
 const stopTimeoutMs = 10 * second;
 const outputKept = 2000;
 
+const running = new Set<ChildProcess>();
+process.once('exit', () => {
+  for (const child of running) child.kill('SIGKILL');
+});
+
 /** A server in a child process. It can be stopped and started again, and never outlives this process's exit. */
 export class ServerProcess {
   #child?: ChildProcess;
@@ -28,10 +33,9 @@ export class ServerProcess {
       output = (output + chunk).slice(-outputKept);
       this.options.onOutput?.(String(chunk));
     };
-    const kill = () => child.kill('SIGKILL');
     for (const stream of [child.stdout, child.stderr]) stream.on('data', keep);
-    process.once('exit', kill);
-    child.on('error', keep).on('close', () => process.off('exit', kill));
+    running.add(child);
+    child.on('error', keep).on('close', () => running.delete(child));
 
     const deadline = Date.now() + startTimeoutMs;
     while (!(await this.isReady())) {

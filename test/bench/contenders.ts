@@ -1,0 +1,78 @@
+import { execFileSync } from 'node:child_process';
+import { existsSync, readFileSync } from 'node:fs';
+import { isListening, reservePort } from '../../dist/src/local/ports.js';
+import { ServerProcess } from '../../dist/src/local/process.js';
+
+const here = 'test/bench';
+const node = (site, ...args) => [process.execPath, `${here}/sites/${site}.js`, ...args];
+const apart = (site) => ({ command: node(site, 'web'), worker: node(site, 'worker') });
+const gunicorn = [
+  '--chdir',
+  `${here}/django`,
+  '--preload',
+  '--workers=2',
+  '--threads=8',
+  '--keep-alive=600',
+  'site_psa',
+];
+
+/** The rows of the table. `pauses` marks those that have a partial pipeline, and `bare` those that call no provider. */
+export const contenders = {
+  ours: { title: 'This project, worker inside', command: node('ours', 'both'), pauses: true },
+  oursApart: { title: 'This project, worker apart', ...apart('ours'), pauses: true },
+  regular: { title: 'The same as all regular activities', command: node('ours', 'both'), allRegular: true },
+  floor: { title: 'The floor, worker inside', command: node('floor', 'both'), bare: true },
+  floorApart: { title: 'The floor, worker apart', ...apart('floor'), bare: true },
+  passport: { title: 'Passport', command: node('passport') },
+  betterAuth: { title: 'Better Auth', command: node('better-auth') },
+  psa: {
+    title: `python-social-auth (${process.env.PGDATABASE ? 'PostgreSQL' : 'SQLite'})`,
+    command: [`${here}/.venv/bin/gunicorn`, ...gunicorn],
+    pauses: true,
+  },
+};
+
+/** Installs the peers, once. Says whether python-social-auth could be. */
+export function installPeers() {
+  const run = (command, ...args) => execFileSync(command, args, { cwd: here, stdio: ['ignore', 'ignore', 'inherit'] });
+  if (!existsSync(`${here}/node_modules`)) run('npm', 'ci');
+  try {
+    if (!existsSync(`${here}/.venv`)) run('python3', '-m', 'venv', '.venv');
+    run('.venv/bin/pip', 'install', '--quiet', '--requirement=django/requirements.txt');
+    return true;
+  } catch {
+    console.error('python-social-auth is left out: python3 could not install it.');
+    return false;
+  }
+}
+
+/** Starts one contender's processes. */
+export async function startContender(name, { command, worker, ...facts }, { mongoUrl, ...shared }) {
+  const [port, workerPort] = [await reservePort(name), await reservePort(name)];
+  const settings = { ...shared, name, port, workerPort, allRegular: facts.allRegular, mongoUrl: `${mongoUrl}-${name}` };
+  const env = {
+    ...process.env,
+    NODE_ENV: 'production',
+    BENCH: JSON.stringify(settings),
+    GUNICORN_CMD_ARGS: `--bind=127.0.0.1:${port}`,
+    PYTHONDONTWRITEBYTECODE: '1',
+  };
+  const launch = ([program, ...args], readyPort) =>
+    new ServerProcess(name, program, args, () => isListening(readyPort), { env });
+  const processes = [launch(command, port), ...(worker ? [launch(worker, workerPort)] : [])];
+  for (const child of processes) await child.start();
+  return { ...facts, name, port, processes, mongoUrl: settings.mongoUrl };
+}
+
+/** The CPU time and the resident memory of processes and their children. It reads Linux's /proc. */
+export function usageOf(processes) {
+  const family = (pid) => [
+    pid,
+    ...readFileSync(`/proc/${pid}/task/${pid}/children`, 'utf8').split(' ').filter(Boolean).flatMap(family),
+  ];
+  const stats = processes
+    .flatMap(({ pid }) => family(pid))
+    .map((pid) => readFileSync(`/proc/${pid}/stat`, 'utf8').split(') ')[1].split(' ').map(Number));
+  const [user, system, residentPages] = [11, 12, 21].map((field) => stats.reduce((sum, stat) => sum + stat[field], 0));
+  return { cpuMs: (user + system) * 10, megabytes: Math.round((residentPages * 4096) / 1e6) };
+}

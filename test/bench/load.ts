@@ -1,0 +1,72 @@
+import { Agent, request } from 'node:http';
+import { cpus } from 'node:os';
+import { usageOf } from './contenders.ts';
+
+const agent = new Agent({ keepAlive: true, timeout: 3000 });
+/** Django wants a form to carry the same token as a cookie does. */
+const csrfToken = 'a'.repeat(32);
+
+/** Lighter than `fetch`, as the driver shares the machine with what it measures. */
+function send(port, cookies, path, form?) {
+  return new Promise<string>((resolve, reject) => {
+    const cookie = [...cookies].map((pair) => pair.join('=')).join('; ');
+    const headers = form
+      ? {
+          cookie: `${cookie}; csrftoken=${csrfToken}`,
+          'x-csrftoken': csrfToken,
+          'content-type': 'application/x-www-form-urlencoded',
+        }
+      : { cookie };
+    const outgoing = request(
+      { host: '127.0.0.1', port, path, agent, headers, method: form ? 'POST' : 'GET' },
+      (response) => {
+        for (const line of response.headers['set-cookie'] ?? []) cookies.set(...line.split(';')[0].split(/=(.*)/, 2));
+        response.resume().on('end', () => resolve(response.headers.location ?? `status ${response.statusCode}`));
+      },
+    );
+    outgoing.on('error', reject).end(form);
+  });
+}
+
+/** One whole login. Gives how long its callback took, with its resume if it pauses. Any other ending is an error. */
+export async function logIn({ port, name }, backend, person, { resumes = backend === 'pausing' } = {}) {
+  const cookies = new Map();
+  const query = new URL(await send(port, cookies, `/login/${backend}/`)).searchParams;
+  const path = new URL(query.get('redirect_uri'), 'http://site').pathname;
+  const startedAt = performance.now();
+  let location = await send(port, cookies, `${path}?code=${person}&state=${query.get('state')}`);
+  if (resumes && location === '/form') location = await send(port, cookies, path, 'ok=1');
+  if (location !== (backend === 'pausing' && !resumes ? '/form' : '/done'))
+    throw new Error(`${name}: a login ended at ${location}`);
+  return performance.now() - startedAt;
+}
+
+/** Runs `count` jobs, sixteen at a time. */
+export async function sixteenAtOnce(count, job) {
+  let begun = 0;
+  const lane = async (_, number) => {
+    while (begun++ < count) await job(number);
+  };
+  await Promise.all(Array.from({ length: 16 }, lane));
+}
+
+/** CPU that the whole machine has used, less this driver's own. */
+function othersCpuMs() {
+  const { user, system } = process.cpuUsage();
+  return (
+    cpus().reduce((sum, { times }) => sum + times.user + times.nice + times.sys + times.irq, 0) - (user + system) / 1000
+  );
+}
+
+/** Adds one turn of load to `totals`. */
+export async function measureLoad(totals, contender, count, job) {
+  const read = () => ({ ms: performance.now(), ownCpuMs: usageOf(contender.processes).cpuMs, allCpuMs: othersCpuMs() });
+  const before = read();
+  await sixteenAtOnce(count, job);
+  for (const [name, value] of Object.entries(read())) totals[name] = (totals[name] ?? 0) + value - before[name];
+  totals.logins = (totals.logins ?? 0) + count;
+}
+
+export function percentile(samples, share) {
+  return samples.toSorted((a, b) => a - b)[Math.ceil(samples.length * share) - 1];
+}

@@ -1,0 +1,32 @@
+// npm run bench -- [--rounds 8] [--who ours,floor] [--cases returning,first]
+// npm run bench -- --scale [--users 1000000] [--waiting 10000]
+import { cpus, totalmem } from 'node:os';
+import { parseArgs } from 'node:util';
+import { compare } from './compare.ts';
+import { contenders, installPeers } from './contenders.ts';
+import { startProvider } from './provider.ts';
+import { scale } from './scale.ts';
+
+const text = (fallback?) => ({ type: 'string', default: fallback }) as const;
+const options = {
+  rounds: text('8'),
+  who: text(),
+  cases: text(),
+  scale: { type: 'boolean' },
+  users: text('1000000'),
+  waiting: text('10000'),
+} as const;
+const { values } = parseArgs({ options });
+const provider = await startProvider();
+
+console.log(
+  `${cpus().length} cores (${cpus()[0].model}), ${Math.round(totalmem() / 2 ** 30)} GiB, Node ${process.version}`,
+);
+if (values.scale) {
+  await scale(provider, { users: Number(values.users), waiting: Number(values.waiting) });
+} else {
+  const hasPython = installPeers();
+  const names = (values.who?.split(',') ?? Object.keys(contenders)).filter((name) => hasPython || name !== 'psa');
+  await compare(names, provider, { rounds: Number(values.rounds), only: values.cases?.split(',') });
+}
+process.exit();

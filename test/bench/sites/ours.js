@@ -1,0 +1,45 @@
+// This project. Its argument says which part this process is: web, worker, or both.
+import express from 'express';
+import mongoose from 'mongoose';
+import { githubEnterprise, oauth2 } from '../../../dist/src/backends/index.js';
+import { createSocialAuth, defaultPipeline, partial, redirect } from '../../../dist/src/index.js';
+import { baseUrl, endpoints, keys, settings } from './settings.js';
+
+const part = process.argv[2];
+const ask = partial(({ request }) => (request.data.ok ? undefined : redirect('/form')), { name: 'ask', local: true });
+const plain = {
+  ...keys,
+  authorizationUrl: endpoints.authorize,
+  tokenUrl: endpoints.token,
+  userinfoUrl: endpoints.user,
+  profile: ({ id, login, email, name }) => ({ uid: id, username: login, email, fullname: name }),
+};
+const config = {
+  baseUrl,
+  encryptionKey: 'bench'.repeat(8),
+  connection: await mongoose.createConnection(settings.mongoUrl).asPromise(),
+  temporal: { address: settings.temporalAddress, taskQueue: settings.name },
+  backends: [
+    oauth2({ name: 'plain', ...plain }),
+    oauth2({ name: 'pausing', ...plain, pipeline: defaultPipeline.after('user_details', ask), partialTtl: '1d' }),
+    githubEnterprise({ name: 'github', url: settings.providerUrl, ...keys }),
+  ],
+  loginRedirectUrl: '/done',
+  // Counted as usual, but never reached.
+  rateLimit: { runsPerMinute: 1e9 },
+};
+
+if (settings.allRegular) {
+  const { Runs } = await import('../../../dist/src/temporal/runs.js');
+  const { start } = Runs.prototype;
+  Runs.prototype.start = function (id, input, deadline) {
+    const steps = input.plan.steps.map((step) => ({ ...step, local: false }));
+    return start.call(this, id, { ...input, plan: { ...input.plan, steps } }, deadline);
+  };
+}
+
+const app = express();
+if (part !== 'web') await (await import('../../../dist/workers/index.js')).startWorker(config);
+if (part !== 'worker')
+  app.use((await import('./sessions.js')).sessionsIn(config.connection), (await createSocialAuth(config)).router);
+app.listen(part === 'worker' ? settings.workerPort : settings.port, '127.0.0.1');

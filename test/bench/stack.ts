@@ -1,0 +1,46 @@
+import { mkdtemp, rm } from 'node:fs/promises';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { startMongo, startTemporal } from '../../dist/src/local/servers.js';
+import { contenders, startContender } from './contenders.ts';
+
+/** A MongoDB and a Temporal of their own, with the named contenders on them. */
+export async function startStack(names, provider) {
+  const dataDir = await mkdtemp(join(tmpdir(), 'social-auth-bench-'));
+  const options = { dataDir, progress: console.error, env: {} };
+  const [mongo, temporal] = [await startMongo(options), await startTemporal(options)];
+  const shared = { dataDir, mongoUrl: mongo.address, temporalAddress: temporal.address, providerUrl: provider.url };
+  const running = [];
+  for (const name of names) running.push(await startContender(name, contenders[name], shared));
+  return {
+    running,
+    temporalAddress: temporal.address,
+    async close() {
+      await Promise.all(
+        running.flatMap(({ name, processes }) =>
+          processes.map((child) => child.stop(name === 'psa' ? 'SIGTERM' : 'SIGKILL')),
+        ),
+      );
+      await Promise.all([mongo, temporal].map((server) => server.process.stop('SIGKILL')));
+      await rm(dataDir, { recursive: true, force: true });
+    },
+  };
+}
+
+/** Prints a Markdown table. */
+export function printTable(header, rows) {
+  console.log(`\n${[header, header.map(() => '---'), ...rows].map((cells) => `| ${cells.join(' | ')} |`).join('\n')}`);
+}
+
+/** Prints each target with what was measured. A target that could not be measured is left out. */
+export function printTargets(targets) {
+  const rows = targets
+    .filter(([, value]) => Number.isFinite(value))
+    .map(([what, value, bound, limit]) => [
+      what,
+      `${bound} ${limit}`,
+      Number(value.toFixed(2)),
+      (bound === 'at least' ? value >= limit : value <= limit) ? 'met' : '**missed**',
+    ]);
+  printTable(['Target', 'Wanted', 'Measured', ''], rows);
+}
