@@ -36,18 +36,25 @@ export function createActivities(
         attempt: call.attempt,
       };
       const heartbeats = isLocal ? undefined : setInterval(() => context.heartbeat(), second);
-      let attempt: Attempt | undefined;
+      let isApps = false;
       try {
         if (call.sequence === 0) onStart(call, facts.run);
         return await traceStep({ ...facts, trace: call.context.trace }, async () => {
-          attempt = await Attempt.prepare(name, facts.run, call, services, handover.take(facts.run, call.sequence));
+          const attempt = await Attempt.prepare(
+            name,
+            facts.run,
+            call,
+            services,
+            handover.take(facts.run, call.sequence),
+          );
+          isApps = !isBuiltIn;
           const report = await perform(attempt);
           const isFollowed = report.skip < call.upcoming.length && !report.response && !report.busy;
           if (isBuiltIn && isFollowed) handover.leave(facts.run, call.sequence + 1, attempt.documents);
           return report;
         });
       } catch (error) {
-        throw toFailure(error, call, !isBackground && (isBuiltIn || !attempt), services.settings.logger, facts);
+        throw toFailure(error, { call, isApps, isBackground }, services.settings.logger, facts);
       } finally {
         clearInterval(heartbeats);
       }

@@ -7,9 +7,9 @@ import { absoluteUrl, guardedData, partialTokenOf } from '../src/pipeline/reques
 import { SessionCopy } from '../src/pipeline/session.js';
 import { type Documents, decode } from '../src/storage/serialization.js';
 import type { StepCall, StepReport, Summary, Values } from '../workflows/contract.js';
+import { containForeignProof } from './foreign-proof.js';
 import { idText } from './identity.js';
 import { type Inside, insideKey, type Services, traitsOf } from './inside.js';
-import { containForeignProof } from './mail.js';
 import { assertFits, difference, encodeState, merge, readResult } from './results.js';
 
 /** One attempt at one step: from the workflow's call to the step's argument, and from its result to a report. */
@@ -32,7 +32,10 @@ export class Attempt {
     services: Services,
     loaded?: Documents,
   ): Promise<Attempt> {
-    const backend = services.backends.get(call.context.backend);
+    // Clearing up must work even if a deployment has removed the backend, or a model that the state refers to.
+    const isClosing = traitsOf(services.steps.get(name))?.isClosing;
+    const backend =
+      services.backends.get(call.context.backend) ?? (isClosing ? [...services.backends.values()][0] : undefined);
     if (!backend)
       throw new AuthError('step_missing', `This worker has no backend "${call.context.backend}".`, { transient: true });
     const inside: Inside = { ...services, run, backend, call, notes: { ...call.notes }, asks: {} };
@@ -46,7 +49,7 @@ export class Attempt {
       models: services.storage.models,
       idempotencyKey: digest('idempotency', run, name).slice(0, 32),
     };
-    const state = (await decode(call.state, services.storage.connection, loaded)) as Values;
+    const state = (await decode(isClosing ? {} : call.state, services.storage.connection, loaded)) as Values;
     const args = {
       ...state,
       user: state.user ?? undefined,
@@ -61,12 +64,7 @@ export class Attempt {
 
   /** Refuses to go on if a document that the run had, such as its user, has been removed since. */
   assertStillThere(...names: ('user' | 'social')[]): void {
-    const gone = names.find((name) => this.inside.call.state[name] && !this.args[name]);
-    if (gone)
-      throw new AuthError(
-        'account_changed',
-        `The run's ${gone === 'user' ? 'user' : 'link'} was removed while it was under way.`,
-      );
+    if (names.some((name) => this.inside.call.state[name] && !this.args[name])) throw new AuthError('account_changed');
   }
 
   /** The report of a step that returned `result`. */
@@ -98,7 +96,7 @@ export class Attempt {
       state: { set: {}, remove: [] },
       notes: notesChanges,
       session: this.session.changes,
-      summary: this.#summary(),
+      summary: { holdsClaim: notes.claim !== undefined },
       skip: 0,
     };
   }

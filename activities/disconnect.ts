@@ -94,11 +94,15 @@ export const revokeTokens = builtIn(
   { isClosing: true, options: { local: false, background: true } },
 );
 
-async function revoke({ identity, sealedTokens }: Grant, { backend, keyring, settings, run }: Inside): Promise<string> {
+async function revoke(
+  { identity, sealedTokens }: Grant,
+  { backends, keyring, settings, run }: Inside,
+): Promise<string> {
   const tokens = sealedTokens ? keyring.open<Tokens>('extra-data', sealedTokens) : {};
-  if (!backend.protocol.revoke || !tokens.access_token) return 'unsupported';
+  const protocol = backends.get(identity.provider)?.protocol;
+  if (!protocol?.revoke || !tokens.access_token) return 'unsupported';
   try {
-    await backend.protocol.revoke(tokens, identity.uid);
+    await protocol.revoke(tokens, identity.uid);
     return 'revoked';
   } catch (error) {
     if (!(error instanceof AuthError) || error.transient) throw error;

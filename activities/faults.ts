@@ -9,21 +9,27 @@ import type { StepCall, StepFault } from '../workflows/contract.js';
 
 const maxMessageLength = 2000;
 
-/**
- * Logs what a step threw and turns it into the activity's failure, with the run's secrets taken out.
- * `waitsOutOutage` says whether the step is safe to repeat for as long as MongoDB is away.
- */
+/** What is known of a step that threw. */
+interface Origin {
+  call: StepCall;
+  /** It was an app's code that threw, so a refusal's message is meant for the person. */
+  isApps: boolean;
+  isBackground: boolean;
+}
+
+/** Logs what a step threw and turns it into the activity's failure, with the run's secrets taken out. */
 export function toFailure(
   thrown: unknown,
-  call: StepCall,
-  waitsOutOutage: boolean,
+  { call, isApps, isBackground }: Origin,
   logger: Logger,
   fields: LogFields,
 ): ApplicationFailure {
   const error = asOutage(thrown) ?? thrown;
   const secrets = secretsIn(call);
   const clean = (text: string) => cut(scrub(text, secrets), maxMessageLength);
-  const fault = { ...classify(error, waitsOutOutage), message: clean(messageOf(error)) };
+  // Our own code is safe to repeat for as long as MongoDB is away. A background step has a longer patience of its own.
+  const kind = classify(error, !isApps && !isBackground);
+  const fault = { ...kind, message: clean(messageOf(error)), isForPerson: isApps && kind.status === 'refused' };
   const stack = error instanceof Error && !(error instanceof AuthError) ? clean(error.stack ?? '') : undefined;
 
   const level = fault.status === 'refused' ? 'info' : fault.retry === 'never' ? 'error' : 'warn';

@@ -8,12 +8,8 @@ export {
   revokeTokens,
   revokeTokens as revoke_tokens,
 } from './disconnect.js';
-export {
-  mailValidation,
-  mailValidation as mail_validation,
-  requireEmail,
-  requireEmail as require_email,
-} from './mail.js';
+export { mailValidation, mailValidation as mail_validation } from './mail.js';
+export { requireEmail, requireEmail as require_email } from './require-email.js';
 export {
   associateByEmail,
   associateByEmail as associate_by_email,

@@ -1,9 +1,8 @@
 import { emailKey, isSameEmail, normalizeEmail } from '../src/base/email.js';
-import { AuthError } from '../src/base/errors.js';
 import { day } from '../src/base/limits.js';
 import { cleanText, cut } from '../src/base/text.js';
-import type { Details, StepArguments, Strategy } from '../src/pipeline/arguments.js';
-import type { Notice } from '../src/pipeline/notices.js';
+import type { Details, StepArguments } from '../src/pipeline/arguments.js';
+import { type Notice, toPage } from '../src/pipeline/notices.js';
 import { redirect } from '../src/pipeline/step.js';
 import { codeFor, hashCode, spendCode } from '../src/storage/codes.js';
 import { hasWhitelist, isWhitelisted, storedForm } from './identity.js';
@@ -14,27 +13,6 @@ import { fieldOf } from './user-fields.js';
 
 const addressKey = 'email_validation_address';
 const maxIdentityLength = 60;
-
-function toPage(strategy: Strategy, page: 'email' | 'email-sent', notice?: Notice): Response {
-  return redirect(`${new URL(strategy.resumeUrl).pathname}${page}/${notice ? `?notice=${notice}` : ''}`);
-}
-
-function lacksAddress({ details, user }: StepArguments, { backend }: Inside): boolean {
-  return !details.email && !user?.get(fieldOf('email', backend.settings));
-}
-
-/** Asks for an address when the provider gives none. What is typed is unverified until `mail_validation` proves it. */
-export const requireEmail = builtIn(
-  'require_email',
-  (args: StepArguments, inside): { details: Details } | Response | undefined => {
-    if (!lacksAddress(args, inside)) return undefined;
-    const typed = inside.call.resumed ? args.request.data.email : undefined;
-    const email = storedForm(normalizeEmail(typed), inside.backend.settings);
-    if (!email) return toPage(args.strategy, 'email', typed === undefined ? undefined : 'invalid_email');
-    return { details: { ...args.details, email, emailVerified: false } };
-  },
-  { isPartial: true, isNeeded: lacksAddress },
-);
 
 function needsProof({ social }: StepArguments, { backend, call }: Inside): boolean {
   const isNewIdentity = !social || social.pending === true;
@@ -191,16 +169,4 @@ async function acceptProof(
     details: { ...args.details, email, emailVerified: true },
     ...(protocol.kind === 'email' && { response: { email } }),
   };
-}
-
-/**
- * Whoever opens a link in another browser holds the mailbox, but perhaps not the identity that typed the address.
- * So after every step: that proof may make a new account, but never enter an old one or attract later identities.
- */
-export async function containForeignProof({ user, isNew }: StepArguments, { notes, storage }: Inside): Promise<void> {
-  if (!notes.provenElsewhere || !user) return;
-  if (!isNew)
-    throw new AuthError('wrong_browser', 'A proof from another browser would have entered an existing account.');
-  if (!notes.provenElsewhere.isBarred) await storage.accounts.barEmailLinking(String(user._id));
-  notes.provenElsewhere = { isBarred: true };
 }

@@ -2,7 +2,7 @@ import { readFile, writeFile } from 'node:fs/promises';
 import { createRequire } from 'node:module';
 import { fileURLToPath } from 'node:url';
 import { bundleWorkflowCode, DefaultLogger } from '@temporalio/worker';
-import { failureConverterPath } from '../src/temporal/codec.js';
+import { converterPaths } from '../src/temporal/codec.js';
 
 const workflowsPath = fileURLToPath(new URL('../workflows/index.js', import.meta.url));
 const { version: sdkVersion } = createRequire(import.meta.url)('@temporalio/worker/package.json');
@@ -12,7 +12,9 @@ const prebuiltUrl = new URL(`../workflow-bundle-${sdkVersion}.js`, import.meta.u
 async function build(): Promise<string> {
   const { code } = await bundleWorkflowCode({
     workflowsPath,
-    failureConverterPath,
+    ...converterPaths,
+    // The workflows keep no state in their modules, so those are evaluated once and not for each run.
+    preloadModules: [workflowsPath],
     logger: new DefaultLogger('ERROR'),
   });
   return code;

@@ -6,13 +6,15 @@ import { scrub } from '../src/base/secrets.js';
 /** The activities log these themselves, with the secrets taken out, and a failed run is an outcome like any other. */
 const alreadyLogged = /^(Activity|Workflow) failed$/;
 
+const ownTaskQueues = new Set<unknown>();
 let currentLogger: Logger | undefined;
 
 /**
  * Sends the SDK's warnings to the app's logger, and leaves the process's signals to the app.
  * An app with Temporal workers of its own has a runtime already, and keeps it.
  */
-export function useRuntime(logger: Logger): void {
+export function useRuntime(logger: Logger, taskQueue: string): void {
+  ownTaskQueues.add(taskQueue);
   currentLogger = logger;
   if (Runtime._instance || Runtime.instantiator) return;
   Runtime.install({
@@ -23,7 +25,7 @@ export function useRuntime(logger: Logger): void {
 }
 
 function forward({ level, message, meta }: LogEntry): void {
-  if (alreadyLogged.test(message) && meta?.taskQueue) return;
+  if (alreadyLogged.test(message) && ownTaskQueues.has(meta?.taskQueue)) return;
   const error = meta?.error && scrub(messageOf(meta.error));
   currentLogger?.[level === 'ERROR' ? 'error' : 'warn'](`Temporal: ${scrub(message)}`, {
     run: meta?.workflowId,

@@ -42,7 +42,7 @@ export async function startWorker(config: SocialAuthConfig, options: WorkerOptio
     await app.storage.close();
   };
   try {
-    useRuntime(logger);
+    useRuntime(logger, temporal.taskQueue);
     const unavailable = (cause: unknown) => Promise.reject(temporalUnavailable(temporal, cause));
     connection = await NativeConnection.connect(connectionOptions(temporal)).catch(unavailable);
     const service = connection.workflowService;

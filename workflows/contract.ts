@@ -169,6 +169,8 @@ export interface Problem {
   status: 'refused' | 'failed' | 'expired' | 'replaced' | 'cancelled';
   code: string;
   message: string;
+  /** An app's step wrote the message, for the person. */
+  isForPerson?: boolean;
   step?: string;
 }
 

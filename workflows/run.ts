@@ -153,7 +153,7 @@ export class Run {
       set: applyChanges(this.#sessionChanges.set, report.session),
       remove: [...this.#sessionChanges.remove, ...report.session.remove],
     };
-    this.summary = report.summary;
+    this.summary = { ...this.summary, ...report.summary };
     if (report.transfer) this.#browser = this.#visit.browser;
     this.#upcoming.splice(0, report.skip);
     this.begun.add(step);

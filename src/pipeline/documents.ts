@@ -31,12 +31,13 @@ export interface DefaultUserMethods {
   hasUsablePassword(): boolean;
 }
 
-/** A user: a document of the default model, or of the one named in {@link Register}. */
-export type User = Register extends { user: infer Own }
-  ? Own
-  : HydratedDocument<DefaultUserFields, DefaultUserMethods> & { id: string };
+/** A document of the default user model. */
+export interface DefaultUser extends HydratedDocument<DefaultUserFields, DefaultUserMethods> {}
 
-type UserFields = User extends HydratedDocument<infer Fields> ? Fields : never;
+/** A user: a document of the default model, or of the one named in {@link Register}. */
+export type User = Register extends { user: infer Own } ? Own : DefaultUser;
+
+type UserFields = Register extends { user: HydratedDocument<infer Fields> } ? Fields : DefaultUserFields;
 
 /** The fields of a link between a user and an identity at a provider. */
 export interface LinkFields {

@@ -1,3 +1,6 @@
+import type { Strategy } from './arguments.js';
+import { redirect } from './step.js';
+
 /** What the built-in mail steps can have their pages say, as `?notice=`. */
 export const notices = {
   invalid_email: 'That is not an email address. Check it and try again.',
@@ -10,3 +13,8 @@ export const notices = {
 
 /** The name of a notice. */
 export type Notice = keyof typeof notices;
+
+/** Sends the browser to one of the router's two pages about mail. */
+export function toPage(strategy: Strategy, page: 'email' | 'email-sent', notice?: Notice): Response {
+  return redirect(`${new URL(strategy.resumeUrl).pathname}${page}/${notice ? `?notice=${notice}` : ''}`);
+}

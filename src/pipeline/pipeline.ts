@@ -2,57 +2,11 @@ import { configError } from '../base/errors.js';
 import { suggest } from '../base/text.js';
 import type { DisconnectArguments, StepArguments } from './arguments.js';
 import type { Link, User } from './documents.js';
+import type { Added, After, Anchor, ArgumentsAfter, At, Before, Further, IfMet, Slot, Through } from './slots.js';
 import type { AnyStep, Gives, StepResult } from './step.js';
 
 /** A step, the import path of one, or the name of a built-in one. */
 export type PipelineEntry = AnyStep | string;
-
-/** What the types know of one step in a pipeline. `name` is plain `string` for a function's own name. */
-interface Slot<Name extends string = string, Given = unknown> {
-  name: Name;
-  gives: Given;
-}
-
-/** The steps' names. Types cannot see a function's own name, so once there is one, any camelCase name passes. */
-type Known<Slots extends Slot[]> = {
-  [At in keyof Slots]: string extends Slots[At]['name'] ? never : Slots[At]['name'];
-}[number];
-type Anchor<Slots extends Slot[], Name extends string> =
-  Name extends Known<Slots>
-    ? Name
-    : string extends Slots[number]['name']
-      ? Name extends `${string}_${string}`
-        ? Known<Slots>
-        : Name
-      : Known<Slots>;
-
-type Matches<Slots extends Slot[], Head extends Slot, Name> =
-  Name extends Known<Slots> ? (Head['name'] extends Name ? true : false) : string extends Head['name'] ? true : false;
-
-/** Splits a pipeline into what comes before a step, the step, and what comes after it. */
-type Split<Slots extends Slot[], Name, Rest = Slots, After extends Slot[] = []> = Rest extends [
-  ...infer Before extends Slot[],
-  infer Last extends Slot,
-]
-  ? Matches<Slots, Last, Name> extends true
-    ? { before: Before; at: Last; after: After }
-    : Split<Slots, Name, Before, [Last, ...After]>
-  : { before: Slots; at: Slot; after: [] };
-
-type Before<Slots extends Slot[], Name> =
-  Split<Slots, Name> extends { before: infer Part extends Slot[] } ? Part : never;
-type After<Slots extends Slot[], Name> = Split<Slots, Name> extends { after: infer Part extends Slot[] } ? Part : never;
-type At<Slots extends Slot[], Name> = Split<Slots, Name> extends { at: infer One extends Slot } ? One : never;
-type Through<Slots extends Slot[], Name> = [...Before<Slots, Name>, At<Slots, Name>];
-
-/** The argument that follows a list of steps. */
-type Sum<Base, Slots> = Slots extends [infer First extends Slot, ...infer Rest]
-  ? Sum<Base & First['gives'], Rest>
-  : Base;
-type Flat<Type> = { [Key in keyof Type]: Type[Key] } & {};
-
-type Added<Base, Earlier, Result, Name> =
-  (((args: Flat<Sum<Base, Earlier>>) => Result) & { readonly stepName?: Name }) | string;
 
 /** An ordered list of steps. Each method returns a new one, and types a step's argument from the steps before it. */
 export class Pipeline<Base = never, Slots extends Slot[] = Slot[]> implements Iterable<PipelineEntry> {
@@ -63,28 +17,43 @@ export class Pipeline<Base = never, Slots extends Slot[] = Slot[]> implements It
   }
 
   /** Puts steps before the one named. */
-  before<const Where extends string, Result extends StepResult = undefined, Name extends string = string>(
-    name: Anchor<Slots, Where>,
-    step: Added<Base, Before<Slots, Where>, Result, Name>,
-    ...more: Added<Base, [...Before<Slots, Where>, Slot<Name, Gives<Result>>], StepResult, string>[]
+  before<
+    const Where extends string,
+    Result extends StepResult = undefined,
+    Name extends string = string,
+    Needs = unknown,
+  >(
+    name: IfMet<ArgumentsAfter<Base, Before<Slots, Where>>, Needs, Anchor<Slots, Where>>,
+    step: Added<ArgumentsAfter<Base, Before<Slots, Where>>, Needs, Result, Name>,
+    ...more: Further<Base, [...Before<Slots, Where>, Slot<Name, Gives<Result>>]>[]
   ): Pipeline<Base, [...Before<Slots, Where>, Slot<Name, Gives<Result>>, At<Slots, Where>, ...After<Slots, Where>]> {
     return new Pipeline(this.#entries.toSpliced(this.#indexOf(name), 0, step, ...more));
   }
 
   /** Puts steps after the one named. */
-  after<const Where extends string, Result extends StepResult = undefined, Name extends string = string>(
-    name: Anchor<Slots, Where>,
-    step: Added<Base, Through<Slots, Where>, Result, Name>,
-    ...more: Added<Base, [...Through<Slots, Where>, Slot<Name, Gives<Result>>], StepResult, string>[]
+  after<
+    const Where extends string,
+    Result extends StepResult = undefined,
+    Name extends string = string,
+    Needs = unknown,
+  >(
+    name: IfMet<ArgumentsAfter<Base, Through<Slots, Where>>, Needs, Anchor<Slots, Where>>,
+    step: Added<ArgumentsAfter<Base, Through<Slots, Where>>, Needs, Result, Name>,
+    ...more: Further<Base, [...Through<Slots, Where>, Slot<Name, Gives<Result>>]>[]
   ): Pipeline<Base, [...Through<Slots, Where>, Slot<Name, Gives<Result>>, ...After<Slots, Where>]> {
     return new Pipeline(this.#entries.toSpliced(this.#indexOf(name) + 1, 0, step, ...more));
   }
 
   /** Puts steps in place of the one named. */
-  replace<const Where extends string, Result extends StepResult = undefined, Name extends string = string>(
-    name: Anchor<Slots, Where>,
-    step: Added<Base, Before<Slots, Where>, Result, Name>,
-    ...more: Added<Base, [...Before<Slots, Where>, Slot<Name, Gives<Result>>], StepResult, string>[]
+  replace<
+    const Where extends string,
+    Result extends StepResult = undefined,
+    Name extends string = string,
+    Needs = unknown,
+  >(
+    name: IfMet<ArgumentsAfter<Base, Before<Slots, Where>>, Needs, Anchor<Slots, Where>>,
+    step: Added<ArgumentsAfter<Base, Before<Slots, Where>>, Needs, Result, Name>,
+    ...more: Further<Base, [...Before<Slots, Where>, Slot<Name, Gives<Result>>]>[]
   ): Pipeline<Base, [...Before<Slots, Where>, Slot<Name, Gives<Result>>, ...After<Slots, Where>]> {
     return new Pipeline(this.#entries.toSpliced(this.#indexOf(name), 1, step, ...more));
   }

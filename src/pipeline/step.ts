@@ -37,6 +37,8 @@ export type Step<Arguments = StepArguments, Result = StepResult, Name extends st
   args: Arguments,
 ) => Result) & {
   readonly stepName: Name;
+  /** For the types only: what the step needs of the steps before it. */
+  readonly needs?: Omit<Arguments, Exclude<keyof StepArguments, 'user' | 'social' | 'uid'>>;
 };
 
 /** Any step, whatever it needs. */

@@ -18,10 +18,8 @@ export function hashCode(code: string): string {
 }
 
 /** Finds the record of a code that someone presents. */
-export async function findCode({ Code }: Models, code: unknown): Promise<CodeFields> {
-  const found = typeof code === 'string' && (await Code.findOne({ code: hashCode(code) }).lean());
-  if (!found) throw new AuthError('invalid_code');
-  return found;
+export async function findCode({ Code }: Models, code: unknown): Promise<CodeFields | null> {
+  return typeof code === 'string' ? Code.findOne({ code: hashCode(code) }).lean() : null;
 }
 
 /** Refuses a code that this browser can no longer use. */

@@ -6,8 +6,10 @@ import type { Keyring } from '../base/keyring.js';
 const encoding = Buffer.from('binary/encrypted');
 const headerLengthBytes = 2;
 
-/** The module that has failures' messages encrypted. Temporal loads it by path, into the workflow bundle too. */
-export const failureConverterPath = fileURLToPath(new URL('../../workflows/failure-converter.js', import.meta.url));
+const convertersPath = fileURLToPath(new URL('../../workflows/converters.js', import.meta.url));
+
+/** The converters that clients, workers and the workflow bundle share. */
+export const converterPaths = { failureConverterPath: convertersPath, payloadConverterPath: convertersPath };
 
 /**
  * Encrypts everything that goes to Temporal.
@@ -51,5 +53,5 @@ export function isEncrypted({ metadata }: Payload): boolean {
 
 /** The data converter that clients and workers share. */
 export function dataConverterFor(keyring: Keyring): DataConverter {
-  return { payloadCodecs: [new EncryptionCodec(keyring)], failureConverterPath };
+  return { payloadCodecs: [new EncryptionCodec(keyring)], ...converterPaths };
 }

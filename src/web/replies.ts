@@ -1,6 +1,6 @@
 // Routes return a Reply or throw. This is the one place that turns either into HTTP, for a browser or as JSON.
 import type { Request, Response } from 'express';
-import type { StepResponse } from '../../workflows/contract.js';
+import type { Problem, StepResponse } from '../../workflows/contract.js';
 import { AuthError, factsOf, isBroken, messageOf } from '../base/errors.js';
 import { second } from '../base/limits.js';
 import { scrub } from '../base/secrets.js';
@@ -78,11 +78,12 @@ function jsonOf(reply: Exclude<Reply, { empty: true }>): object {
 export function errorReply(
   { settings: appSettings, backends }: App,
   req: Request,
-  { code, message }: Pick<AuthError, 'code' | 'message'>,
+  { code, message, isForPerson }: Pick<Problem, 'code' | 'message' | 'isForPerson'>,
   backend = req.params?.backend,
 ): Reply {
   const settings = backends.get(String(backend))?.settings ?? appSettings;
-  const facts = factsOf(code) ?? { status: 403, kind: 'failure', sentence: message };
+  const known = factsOf(code);
+  const facts = known && !isForPerson ? known : { status: known?.status ?? 403, kind: 'failure', sentence: message };
   const errorUrl = settings.loginErrorUrl && withParameter(settings.loginErrorUrl, 'error', code);
   const elsewhere = (code === 'inactive_user' && settings.inactiveUserUrl) || errorUrl;
   if (elsewhere && facts.kind === 'failure' && !wantsJson(req)) return { redirect: elsewhere };

@@ -1,6 +1,7 @@
+/// <reference types="express-session" preserve="true" />
 import { promisify } from 'node:util';
+import { parse } from 'cookie';
 import type { Request } from 'express';
-import type {} from 'express-session';
 import type { Changes } from '../../workflows/contract.js';
 import { configError } from '../base/errors.js';
 import type { User as SocialAuthUser } from '../pipeline/documents.js';
@@ -88,7 +89,7 @@ export class LoginSession {
     const userId = String(user._id);
     const earlier = this.req.session.social_auth;
     const kept = (earlier?.userId ?? userId) === userId ? this.values : {};
-    await this.#call('regenerate');
+    if (!this.#hasFreshId) await this.#call('regenerate');
     this.apply({ set: kept, remove: [] });
     this.endPause();
     this.req.session.social_auth = { userId, finished: earlier?.finished ?? [] };
@@ -125,6 +126,13 @@ export class LoginSession {
   /** Keeps this response from setting a session cookie. */
   ignore(): void {
     Reflect.set(this.req, 'session', undefined);
+  }
+
+  /** An id that came in no cookie was made for this very request. Nobody knows it, and replacing it costs two writes. */
+  get #hasFreshId(): boolean {
+    const { headers, cookies, signedCookies, sessionID } = this.req;
+    const presented = [parse(headers.cookie ?? ''), cookies, signedCookies].flatMap((jar) => Object.values(jar ?? {}));
+    return !presented.some((value) => String(value).includes(sessionID));
   }
 
   #call(method: 'regenerate' | 'save'): Promise<unknown> {

@@ -3,7 +3,7 @@ import { usageOf } from './contenders.ts';
 import { logIn, measureLoad, percentile, sixteenAtOnce } from './load.ts';
 import { printTable, printTargets, startStack } from './stack.ts';
 
-const [samplesPerTurn, loginsPerTurn, warmUpLogins] = [25, 96, 400];
+const [samplesPerTurn, loginsPerTurn, warmUpLogins] = [50, 96, 600];
 
 /** `load` marks the cases that are also run sixteen at once. */
 const cases = {

@@ -1,4 +1,4 @@
-// npm run bench -- [--rounds 8] [--who ours,floor] [--cases returning,first]
+// npm run bench -- [--rounds 4] [--who ours,floor] [--cases returning,first]
 // npm run bench -- --scale [--users 1000000] [--waiting 10000]
 import { cpus, totalmem } from 'node:os';
 import { parseArgs } from 'node:util';
@@ -9,7 +9,7 @@ import { scale } from './scale.ts';
 
 const text = (fallback?) => ({ type: 'string', default: fallback }) as const;
 const options = {
-  rounds: text('8'),
+  rounds: text('4'),
   who: text(),
   cases: text(),
   scale: { type: 'boolean' },

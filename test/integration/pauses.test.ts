@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { describe, test } from 'node:test';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { defaultPipeline, partial, redirect } from 'durable-social-auth';
+import { defaultDisconnectPipeline, defaultPipeline, partial, redirect } from 'durable-social-auth';
 import { startWorker } from 'durable-social-auth/worker';
 import {
   activityNames,
@@ -171,6 +171,16 @@ describe('partial pipelines', () => {
     assert.equal(await countLinks(app, { uid: person.sub }), 0);
   });
 
+  test("a verification_code that is none of ours goes to the app's own step", async () => {
+    const { browser } = await paused();
+    const crossSite = { headers: { 'sec-fetch-site': 'cross-site' } };
+    assert.match(
+      (await browser.request('/complete/fake/?verification_code=123&country=NL', crossSite)).location,
+      /^\/country/,
+    );
+    assert.equal((await browser.resume({ verification_code: '123', country: 'NL' })).body, 'Terms for NL');
+  });
+
   test('a pause is JSON for a client that asks for it', async () => {
     const browser = app.browser();
     const reply = JSON.parse(
@@ -236,12 +246,12 @@ test('a waiting run keeps its steps through a deployment, and names one that is 
   );
   let worker = await startWorker(app.config);
   t.after(() => worker.stop());
-  const deploy = async (pipeline) => {
+  const deploy = async (pipeline, backends = app.config.backends) => {
     await worker.stop();
-    worker = await startWorker({ ...app.config, pipeline });
+    worker = await startWorker({ ...app.config, pipeline, backends });
   };
-  const [kept, lost] = [app.browser(), app.browser()];
-  for (const browser of [kept, lost]) await browser.login(someone());
+  const [kept, lost, stranded] = [app.browser(), app.browser(), app.browser()];
+  for (const browser of [kept, lost, stranded]) await browser.login(someone());
 
   await deploy(defaultPipeline.without('load_extra_data').after('social_user', two, added, one, askCountry));
   await waitOut(kept, kept.resume({ country: 'NL' }));
@@ -255,5 +265,23 @@ test('a waiting run keeps its steps through a deployment, and names one that is 
   await deploy(defaultPipeline.after('create_user', askCountry, one));
   assert.equal((await waitOut(lost, lost.resume({ country: 'NL' }))).error, 'step_missing');
   assert.match(app.logs.at(-1).message, /needs the step two/);
+  await deploy(defaultPipeline, ['email']);
+  assert.equal((await waitOut(stranded, stranded.resume({ country: 'NL' }))).error, 'step_missing');
   assert.equal(await countUsers(app), 1);
+});
+
+test('a slow resume and a slow disconnection each finish through the waiting page', async (t) => {
+  const slow = partial(({ request }) => (request.data.ok ? sleep(1500) : 'Form'), { name: 'slow' });
+  const disconnectPipeline = defaultDisconnectPipeline.replace('allowed_to_disconnect', slow);
+  const app = await appFor(t, {
+    responseTimeout: '1s',
+    pipeline: defaultPipeline.after('user_details', slow),
+    disconnectPipeline,
+  });
+  const browser = app.browser();
+  await waitOut(browser, browser.login(someone(), { next: '/a' }));
+  const resumed = await browser.resume({ ok: '1' });
+  assert.deepEqual([resumed.status, (await waitOut(browser, resumed)).location, await countLinks(app)], [202, '/a', 1]);
+  const started = await browser.disconnect('fake', { ok: '1', next: '/b' });
+  assert.deepEqual([started.status, (await waitOut(browser, started)).location, await countLinks(app)], [202, '/b', 0]);
 });

@@ -140,6 +140,10 @@ describe('the step contract', () => {
     });
     assert.deepEqual([reply.status, reply.error, attempts], [403, 'too_young', 1]);
     assert.match(reply.body, /&#60;i&#62;Come back later/);
+    assert.match(
+      (await run({ first: () => Promise.reject(new AuthError('not_allowed', 'Staff only')) })).reply.body,
+      /Staff only/,
+    );
   });
 
   test('any other error is retried under one idempotency key, a bounded number of times', async (t) => {

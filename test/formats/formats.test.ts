@@ -1,0 +1,87 @@
+// What earlier releases stored must still replay and open.
+import assert from 'node:assert/strict';
+import { readdirSync, readFileSync } from 'node:fs';
+import { test } from 'node:test';
+import { Worker } from '@temporalio/worker';
+import mongoose from 'mongoose';
+import { Keyring } from '#dist/src/base/keyring';
+import { openApp } from '#dist/src/setup/app';
+import { findCode } from '#dist/src/storage/codes';
+import { decode } from '#dist/src/storage/serialization';
+import { dataConverterFor } from '#dist/src/temporal/codec';
+import { loadBundle } from '#dist/workers/bundle';
+import { useRuntime } from '#dist/workers/runtime';
+import { appFor, countUsers, loggedIn } from '../support/helpers.ts';
+import { encryptionKey, siteConfig } from './site.ts';
+
+const keyring = new Keyring([encryptionKey]);
+const versions = readdirSync('test/formats').filter((name) => /^v\d+$/.test(name));
+assert.ok(versions.length > 0);
+
+async function replayErrors(histories) {
+  useRuntime({ info() {}, warn() {}, error() {} }, 'replay');
+  const errors = [];
+  for await (const { workflowId, error } of Worker.runReplayHistories(
+    { workflowBundle: await loadBundle(), dataConverter: dataConverterFor(keyring) },
+    histories,
+  )) {
+    if (error) errors.push(`${workflowId}: ${error.message}`);
+  }
+  return errors;
+}
+
+for (const version of versions) {
+  const read = (name) => readFileSync(`test/formats/${version}/${name}`, 'utf8');
+
+  test(`the histories of ${version} replay, and one that was altered does not`, async () => {
+    const names = readdirSync(`test/formats/${version}`).filter((name) => name.endsWith('.history.json'));
+    assert.ok(names.length >= 14);
+    assert.deepEqual(
+      await replayErrors(names.map((name) => ({ workflowId: name, history: JSON.parse(read(name)) }))),
+      [],
+    );
+    const altered = JSON.parse(read('waiting.history.json').replace('"name":"ask"', '"name":"other"'));
+    assert.equal((await replayErrors([{ workflowId: 'altered', history: altered }])).length, 1);
+  });
+
+  test(`the documents of ${version} open, and their users log in`, async (t) => {
+    const { documents, code, ticket } = mongoose.mongo.BSON.EJSON.parse(read('documents.json'));
+    const app = await appFor(t, siteConfig);
+    const { storage } = await openApp(app.config);
+    t.after(storage.close);
+    for (const [name, saved] of Object.entries(documents).filter(([, list]) => list.length > 0)) {
+      // Or MongoDB would expire them.
+      await storage.connection
+        .collection(name)
+        .insertMany(
+          saved.map((one) => ({ ...one, ...(one.expiresAt && { expiresAt: new Date(Date.now() + 60_000) }) })),
+        );
+    }
+
+    const member = await storage.models.User.findOne({ username: 'member' });
+    const [link] = await storage.links.ofUser(member._id);
+    assert.match(link.extraData.refresh_token, /^fake-refresh-/);
+    assert.equal(await member.checkPassword('saved password'), true);
+    assert.equal((await loggedIn(app, { sub: 'member' })).user._id, member.id);
+    assert.equal((await findCode(storage.models, code)).email, 'mailed@example.test');
+    assert.match((await storage.ledger.beginExchange(link.origin.run)).tokens.access_token, /^fake-access-/);
+
+    const [, { run, pause }] = keyring.open('ticket', ticket);
+    assert.equal(pause.step, 'ask');
+    const [codec] = dataConverterFor(keyring).payloadCodecs;
+    const scheduled = JSON.parse(read('waiting.history.json')).events.findLast(
+      (event) => event.activityTaskScheduledEventAttributes,
+    );
+    const [{ data }] = scheduled.activityTaskScheduledEventAttributes.input.payloads;
+    const [plain] = await codec.decode([
+      {
+        metadata: { encoding: Buffer.from('binary/encrypted'), 'encryption-key-id': Buffer.from(keyring.ids[0]) },
+        data: Buffer.from(data, 'base64'),
+      },
+    ]);
+    const state = await decode(JSON.parse(plain.data).state, storage.connection);
+    assert.deepEqual([state.user.username, state.social.pending, state.details.lastName], ['waiting', true, 'Lee']);
+    await storage.claims.release(run);
+    assert.equal(await countUsers(app, { username: 'waiting' }), 0);
+  });
+}

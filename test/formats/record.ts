@@ -1,0 +1,95 @@
+// node --import tsx test/formats/record.ts v2: saves a run of each kind, and the documents, in a new folder.
+// A folder that a release has shipped is never changed: it is what users have stored.
+import { mkdir, writeFile } from 'node:fs/promises';
+import { historyToJSON } from '@temporalio/common/lib/proto-utils';
+import { startTestApp } from 'durable-social-auth/testing';
+import mongoose from 'mongoose';
+import { Keyring } from '#dist/src/base/keyring';
+import { lastRun, temporalOf } from '../support/helpers.ts';
+import { encryptionKey, siteConfig } from './site.ts';
+
+const folder = `test/formats/${process.argv[2]}`;
+await mkdir(folder);
+const app = await startTestApp(siteConfig);
+const client = temporalOf({ after() {} }, app);
+const keyring = new Keyring([encryptionKey]);
+
+/** Takes the recording machine's name and paths out, of encrypted stack traces too. */
+function anonymous(key, value) {
+  if (key === 'identity') return 'recorder';
+  if (key === 'taskQueue') return { ...value, name: 'social-auth', normalName: undefined };
+  if (!value?.metadata?.['encryption-key-id']) return value;
+  const plain = keyring.decrypt('payload', keyring.ids[0], Buffer.from(value.data, 'base64')).toString('latin1');
+  return {
+    ...value,
+    data: keyring
+      .encrypt('payload', Buffer.from(plain.replaceAll(process.cwd(), '.'), 'latin1'))
+      .data.toString('base64'),
+  };
+}
+
+async function save(name, { isOpen = false, run = lastRun(app) } = {}) {
+  const handle = client.workflow.getHandle(run);
+  if (!isOpen) await handle.result().catch(() => undefined);
+  await writeFile(
+    `${folder}/${name}.history.json`,
+    JSON.stringify(JSON.parse(historyToJSON(await handle.fetchHistory())), anonymous),
+  );
+}
+
+async function login(sub, backend, claims = {}, browser = app.browser()) {
+  await browser.login({ sub, name: 'Kim Lee', email: `${sub}@example.test`, ...claims }, { backend });
+  return browser;
+}
+
+const member = await login('member', 'fake');
+await save('first-login');
+await login('member', 'fake');
+await save('returning');
+await login('member', 'custom', { flaky: true }, member);
+await save('link-with-retry-and-background');
+await member.disconnect('custom');
+await save('disconnect');
+await (await app.auth.models.User.findOne({ username: 'member' })).setPassword('saved password');
+for (const [name, claims] of Object.entries({
+  refused: { refuse: true },
+  failed: { broken: true },
+  response: { respond: 'Bye' },
+})) {
+  await login(name, 'custom', claims);
+  await save(name);
+}
+await (await login('resumed', 'custom', { pause: true })).resume({ ok: '1' });
+await save('resumed');
+await login('expired', 'brief', { pause: true });
+await save('expired');
+await login('cancelled', 'custom', { pause: true });
+await client.workflow.getHandle(lastRun(app)).cancel();
+await save('cancelled');
+const twice = await login('replaced', 'custom', { pause: true });
+const replaced = lastRun(app);
+await login('waiting', 'custom', { pause: true }, twice);
+await save('waiting', { isOpen: true });
+await save('replaced', { run: replaced });
+
+const mailTo = async (email) => {
+  await app.browser().request('/login/email/', { form: { email } });
+  return new URL((await app.nextMail()).link).searchParams.get('verification_code');
+};
+await app
+  .browser()
+  .request('/complete/email/', { form: { verification_code: await mailTo('elsewhere@example.test') } });
+await save('confirmed-elsewhere');
+const code = await mailTo('mailed@example.test');
+await save('waiting-for-mail', { isOpen: true });
+
+const collections = await app.auth.models.User.db.db.collections();
+const documents = Object.fromEntries(
+  await Promise.all(
+    collections.map(async (collection) => [collection.collectionName, await collection.find().toArray()]),
+  ),
+);
+const saved = { documents, code, ticket: twice.cookies.get('social_auth_run') };
+await writeFile(`${folder}/documents.json`, mongoose.mongo.BSON.EJSON.stringify(saved));
+await client.connection.close();
+await app.close();

@@ -1,0 +1,31 @@
+import { AuthError, defaultPipeline, partial, step } from 'durable-social-auth';
+import { email } from 'durable-social-auth/backends';
+
+export const encryptionKey = 'the key of the saved histories and documents';
+
+let flakes = 0;
+const ask = partial(({ response, request }) => (response.pause && !request.data.ok ? 'Form' : { at: new Date(0) }), {
+  name: 'ask',
+  undo() {},
+});
+const act = step(
+  ({ response }) => {
+    if (response.refuse) throw new AuthError('refused_on_purpose');
+    if (response.broken || (response.flaky && ++flakes === 1)) throw new Error('down');
+    return response.respond;
+  },
+  { name: 'act', local: true, retry: { maximumAttempts: 2, initialInterval: 10 } },
+);
+const later = step(() => {}, { name: 'later', background: true });
+
+/** The site that the saved histories and documents come from. */
+export const siteConfig = ({ backend }) => ({
+  encryptionKey,
+  revokeTokensOnDisconnect: true,
+  backends: [
+    backend('fake'),
+    backend('custom', { pipeline: defaultPipeline.after('create_user', act).after('user_details', ask, later) }),
+    backend('brief', { pipeline: defaultPipeline.after('user_details', ask), partialTtl: '200ms' }),
+    email(),
+  ],
+});

@@ -1,0 +1,22 @@
+import assert from 'node:assert/strict';
+import { test } from 'node:test';
+import { typeErrors } from '../support/tsc.ts';
+
+test("a step's argument is inferred from the steps before it, and mistakes do not compile", async () => {
+  assert.equal(await typeErrors('test/types/pipelines.ts'), '');
+});
+
+test("an app's own user model reaches steps, models and req.user", async () => {
+  assert.equal(await typeErrors('test/types/own-user.ts'), '');
+});
+
+test('the error for a misplaced step says what to do', async () => {
+  assert.match(
+    await typeErrors('test/types/misplaced.ts'),
+    /This step needs user\. Put it after the step that gives that\./,
+  );
+});
+
+test('the example compiles', async () => {
+  assert.equal(await typeErrors('examples/site/server.ts'), '');
+});
