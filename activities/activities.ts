@@ -72,6 +72,8 @@ export function createActivities(
 
 async function runStep(step: AnyStep, attempt: Attempt): Promise<StepReport> {
   const isClosing = traitsOf(step)?.isClosing;
+  if (attempt.inside.call.wasReset && !isClosing)
+    throw new AuthError('already_used', 'A run that was reset runs no steps.');
   if (isClosing || marksOf(step).options.background) {
     if (!isClosing) attempt.assertStillThere('user');
     await step(attempt.args as never);
@@ -85,7 +87,8 @@ async function runUndo(undo: AnyStep, attempt: Attempt): Promise<StepReport> {
   const { args, inside } = attempt;
   // Tells the undo that the user stays, because another run has joined the sign-up or finished it.
   if (args.isNew && inside.notes.claim?.madeUser) args.isNew = await inside.storage.claims.isSoleHolder(inside.run);
-  await undo(args as never);
+  // The run that was reset may have finished, and then what it made is not this one's to undo.
+  if (!inside.call.wasReset) await undo(args as never);
   return attempt.closingReport();
 }
 

@@ -77,6 +77,7 @@ export class Attempt {
     const state = encodeState(name, args, this.documents);
     assertFits(`The step ${name}`, state, notes, this.session.changes);
     if (response && call.pauseMs && notes.claim) await storage.claims.standAside(run, call.pauseMs);
+    else if (notes.claim && !traitsOf(inside.steps.get(name))) await storage.claims.keepLead(run);
     return {
       ...inside.asks,
       state: difference(call.state, state),

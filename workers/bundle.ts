@@ -1,4 +1,4 @@
-import { readFile, writeFile } from 'node:fs/promises';
+import { readFile, rename, writeFile } from 'node:fs/promises';
 import { createRequire } from 'node:module';
 import { fileURLToPath } from 'node:url';
 import { bundleWorkflowCode, DefaultLogger } from '@temporalio/worker';
@@ -7,7 +7,7 @@ import { converterPaths } from '../src/temporal/codec.js';
 const workflowsPath = fileURLToPath(new URL('../workflows/index.js', import.meta.url));
 const { version: sdkVersion } = createRequire(import.meta.url)('@temporalio/worker/package.json');
 /** Named by the SDK's version, because a worker refuses a bundle that another version made. */
-const prebuiltUrl = new URL(`../workflow-bundle-${sdkVersion}.js`, import.meta.url);
+const prebuiltUrl = new URL(`../workflow-bundle-${sdkVersion}.cjs`, import.meta.url);
 
 async function build(): Promise<string> {
   const { code } = await bundleWorkflowCode({
@@ -22,7 +22,10 @@ async function build(): Promise<string> {
 
 /** Builds the bundle that the package ships. */
 export async function prebuildBundle(): Promise<void> {
-  await writeFile(prebuiltUrl, await build());
+  // Renamed into place when whole, as a worker may be starting.
+  const draft = new URL(`${prebuiltUrl}.${process.pid}`);
+  await writeFile(draft, await build());
+  await rename(draft, prebuiltUrl);
 }
 
 /** The workflows as a worker runs them. They hold none of an app's code, so one bundle serves every app. */

@@ -128,6 +128,8 @@ export interface StepCall {
   /** `visit` comes from a browser other than the run's own. */
   elsewhere: boolean;
   pauseMs?: number;
+  /** An operator reset the run. */
+  wasReset?: boolean;
   /** The steps still to come. */
   upcoming: string[];
 }

@@ -139,6 +139,7 @@ export class Run {
       resumed: this.#resumed,
       elsewhere: this.#visit.browser !== this.#browser,
       pauseMs: step.pauseMs,
+      wasReset: wasReset(),
       upcoming: step === this.#current ? this.#upcoming.map(({ name }) => name) : [],
     };
   }
@@ -200,7 +201,6 @@ export class Run {
 
   /** Makes an outcome available to the browser. */
   publish(news: Ending | Pause): void {
-    const { runId, firstExecutionRunId } = workflowInfo();
     this.#outcome = {
       ...news,
       turn: this.#turn + 1,
@@ -209,7 +209,7 @@ export class Run {
       next: this.#input.context.next,
       session: this.#sessionChanges,
       summary: this.summary,
-      wasReset: runId !== firstExecutionRunId,
+      wasReset: wasReset(),
     };
     this.#sessionChanges = { set: {}, remove: [] };
     this.display.published(news);
@@ -231,4 +231,10 @@ export class Run {
 function applyChanges(values: Values, { set, remove }: Changes): Values {
   const kept = Object.entries(values).filter(([name]) => !remove.includes(name));
   return { ...Object.fromEntries(kept), ...set };
+}
+
+/** Only ever put in a payload. A branch on it would break the replay of what came before the reset. */
+function wasReset(): boolean {
+  const { runId, firstExecutionRunId } = workflowInfo();
+  return runId !== firstExecutionRunId;
 }

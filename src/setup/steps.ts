@@ -12,6 +12,8 @@ import { type AnyStep, marksOf, partial, step } from '../pipeline/step.js';
 const builtIns = new Map<string, AnyStep>(Object.values(builtInSteps).map((run) => [run.name, run]));
 const builtInPath = /^(social|social_core)\.pipeline\.\w+\.\w+$|^\w+$/;
 const deprecatedPause = 'save_status_to_session';
+/** A web process and the worker inside it both load the pipeline, and one warning is enough. */
+const warnedLoggers = new WeakSet<Logger>();
 
 const retryOptions = {
   maximumAttempts: count,
@@ -45,7 +47,6 @@ export class StepRegistry {
   readonly steps = new Map<string, AnyStep>();
   /** What each name was first registered for, before any renaming or wrapping. */
   readonly #origins = new Map<string, unknown>();
-  #hasWarned = false;
 
   constructor(
     private readonly baseDir: string,
@@ -114,9 +115,9 @@ export class StepRegistry {
   }
 
   #warnOfDeprecation(): void {
-    if (!this.#hasWarned)
+    if (!warnedLoggers.has(this.logger))
       this.logger.warn(`${deprecatedPause} is deprecated. Remove it, and wrap the step after it in partial().`);
-    this.#hasWarned = true;
+    warnedLoggers.add(this.logger);
   }
 }
 

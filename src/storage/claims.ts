@@ -5,7 +5,7 @@ import { digest } from '../base/secrets.js';
 import type { Models } from '../pipeline/documents.js';
 import type { Identity } from './links.js';
 
-/** How long other runs wait for the one that is signing a person up, before one of them joins in. */
+/** How long other runs wait for a step of the one that is signing a person up, before one of them joins in. */
 const leadMs = 8 * second;
 /** A run that was terminated never lets go. Its claim gives way this long after its last sign of life. */
 const staleAfterMs = 2 * hour;
@@ -78,6 +78,14 @@ export class Claims {
       { returnDocument: 'after' },
     );
     return joined ?? 'busy';
+  }
+
+  /** A run has finished another step, so those who wait for it should go on waiting. */
+  async keepLead(run: string): Promise<void> {
+    await this.#claims.updateMany(
+      { holders: run, leader: run },
+      { $set: { leadsUntil: new Date(Date.now() + leadMs) } },
+    );
   }
 
   /** A run is about to wait for its person: others need not wait for it, but must not think it dead. */

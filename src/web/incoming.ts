@@ -94,7 +94,13 @@ export class Incoming {
   /** Counts against the sender's rate limit. The address is Express's, so proxies are trusted only as it is told to. */
   async countAttempt(): Promise<void> {
     const retryAfterMs = await promptly(this.site.storage.rateLimits.take('runs', networkOf(this.req.ip ?? '')));
-    if (retryAfterMs > 0) throw new AuthError('rate_limited', undefined, { retryAfterMs });
+    if (retryAfterMs === 0) return;
+    if (this.req.get('x-forwarded-for') && !this.req.app.get('trust proxy')) {
+      this.site.settings.logger.warn(
+        "The rate limit counts everyone behind a proxy as one. If the proxy is yours, set Express's 'trust proxy'.",
+      );
+    }
+    throw new AuthError('rate_limited', undefined, { retryAfterMs });
   }
 
   /** The site's front page. */

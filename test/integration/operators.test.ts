@@ -87,8 +87,8 @@ describe('what operators see and do', () => {
     assert.equal((await browser.resume({ password: 'real' })).location, '/');
   });
 
-  test('a reset gives nobody a session', async (t) => {
-    const { browser, id, handle } = await begin(t, 'asks');
+  test('a reset gives nobody a session, and finishes no sign-up', async (t) => {
+    const { browser, person, id, handle } = await begin(t, 'asks');
     const pausedAt = (await handle.fetchHistory()).events.findLast(
       (event) => event.workflowTaskCompletedEventAttributes,
     ).eventId;
@@ -102,6 +102,7 @@ describe('what operators see and do', () => {
       [(await browser.resume({ password: 'real' })).error, await browser.user()],
       ['already_used', undefined],
     );
+    assert.equal(await countUsers(app, { username: person.sub }), 0);
   });
 
   test('the codec endpoint is for operators in the UI only, and masks secrets even for them', async (t) => {

@@ -227,8 +227,8 @@ test('save_status_to_session makes the next step partial, with one warning', asy
     }),
     { worker: false },
   );
-  assert.equal(app.logs.filter(({ message }) => message.includes('deprecated')).length, 1);
   t.after((await startWorker(app.config)).stop);
+  assert.equal(app.logs.filter(({ message }) => message.includes('deprecated')).length, 1);
   const browser = app.browser();
   await browser.login(someone());
   await browser.resume({ ok: '1' });
