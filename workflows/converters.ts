@@ -16,7 +16,8 @@ export const failureConverter = new DefaultFailureConverter({ encodeCommonAttrib
 /** Temporal's own JSON format, by the runtime's UTF-8 routines: the SDK's are written in JavaScript, and slow. */
 export const payloadConverter: PayloadConverter = {
   toPayload(value) {
-    if (value === undefined) return defaultPayloadConverter.toPayload(value);
+    const isOurs = typeof value === 'object' && value !== null && Object.getPrototypeOf(value) === Object.prototype;
+    if (!isOurs) return defaultPayloadConverter.toPayload(value);
     return { metadata: { encoding: jsonEncodingBytes }, data: encoder.encode(JSON.stringify(value)) };
   },
   fromPayload<Value>(payload: Payload): Value {

@@ -14,6 +14,9 @@ test('an operator finds a paused login and a broken one in the Temporal UI, read
     const id = await openRun(operator, example, query);
     await operator.getByText(timerLabel).first().waitFor();
     await operator.getByText(inInput).first().waitFor();
+    await operator.getByRole('tab', { name: 'User Metadata' }).click();
+    await operator.getByText('Current Details').first().waitFor();
+    await operator.locator('iframe').last().contentFrame().getByText('Done:').waitFor();
     await operator.getByRole('button', { name: 'Request Cancellation' }).click();
     await operator.getByRole('dialog').getByRole('button', { name: 'Confirm' }).click();
     assert.equal(
