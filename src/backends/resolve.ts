@@ -11,7 +11,7 @@ import { oidc } from './protocols/oidc.js';
 import * as providers from './providers/index.js';
 
 /** The backends that a name alone can stand for. */
-export function builtInBackends(): BackendDefinition[] {
+function builtInBackends(): BackendDefinition[] {
   return [...Object.values(providers), oidc, email].map((factory) => factory() as BackendDefinition);
 }
 

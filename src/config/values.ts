@@ -95,7 +95,7 @@ export const webUrl = text.refine(
 );
 
 /** Whether a URL is on this machine. */
-export function isLoopback(url: URL): boolean {
+function isLoopback(url: URL): boolean {
   return /^(localhost|127(\.\d{1,3}){3}|\[::1\])$/.test(url.hostname);
 }
 

@@ -22,11 +22,15 @@ export class ServerProcess {
     private readonly command: string,
     private readonly args: readonly string[],
     private readonly isReady: () => Promise<boolean>,
-    private readonly options: { env?: NodeJS.ProcessEnv; onOutput?: (text: string) => void } = {},
+    private readonly options: { env?: NodeJS.ProcessEnv; cwd?: string; onOutput?: (text: string) => void } = {},
   ) {}
 
   async start(): Promise<void> {
-    const child = spawn(this.command, this.args, { stdio: ['ignore', 'pipe', 'pipe'], env: this.options.env });
+    const child = spawn(this.command, this.args, {
+      stdio: ['ignore', 'pipe', 'pipe'],
+      env: this.options.env,
+      cwd: this.options.cwd,
+    });
     this.#child = child;
     let output = '';
     const keep = (chunk: unknown) => {

@@ -38,14 +38,12 @@ async function startNode(t, cwd, args, ready) {
   let output = '';
   const isReady = async () => (ready instanceof RegExp ? ready.test(output) : isListening(Number(ready)));
   const child = new ServerProcess(args.join(' '), process.execPath, args, isReady, {
+    cwd,
     env,
     onOutput: (text) => (output += text),
   });
-  process.chdir(cwd);
-  const starting = child.start();
-  process.chdir(checkout);
   t.after(() => child.stop());
-  await starting;
+  await child.start();
 }
 
 async function assertLoginWithPause(name) {

@@ -27,6 +27,16 @@ function signedFields({ key, url, headers }, tokenSecret) {
   return fields;
 }
 
+/** The same provider, where the last field that vouches for the address says that it cannot. */
+function withLastAssuranceDenied(provider) {
+  const text = JSON.stringify(provider);
+  const denied = text.replace(
+    /^(.*"\w*(?:verified|confirmed|confirmed_at|edov)":)(?:true|1|"true"|"20[^"]+")/,
+    '$1false',
+  );
+  return denied === text ? undefined : JSON.parse(denied);
+}
+
 describe('the built-in providers', () => {
   let answers = {};
   let sent = [];
@@ -155,6 +165,9 @@ describe('the built-in providers', () => {
       await browser.disconnect(name);
       assert.equal((await browser.session()).social_auth_revocation, provider.revoke ? 'revoked' : 'unsupported');
       if (provider.revoke) assert.match(sentTo(provider.revoke).text, /the-(access|refresh)-token/);
+
+      const unconfirmed = withLastAssuranceDenied(provider);
+      if (unconfirmed) assert.equal((await logIn(name, unconfirmed)).user.emailVerified, false);
     });
   }
 

@@ -85,8 +85,8 @@ export const providers = {
     issuer: `https://login.microsoftonline.com/${azureTenant}/v2.0`,
     jwks: 'https://login.microsoftonline.com/organizations/discovery/v2.0/keys',
     scope: 'openid profile email offline_access',
-    claims: { ...standard, tid: azureTenant },
-    user: ['u1', address, false],
+    claims: { ...standard, tid: azureTenant, xms_edov: true },
+    user: ['u1', address, true],
   },
   'battlenet-oauth2': {
     ...at('https://oauth.battle.net', '/authorize', '/token'),
@@ -116,7 +116,7 @@ export const providers = {
   cognito: openId(
     'https://cognito.example/pool',
     { issuer: 'https://cognito.example/pool' },
-    { claims: { ...standard, email_verified: 'false' }, user: ['u1', address, false] },
+    { claims: { ...standard, email_verified: 'true' } },
   ),
   coinbase: {
     ...at('https://login.coinbase.com/oauth2', '/auth', '/token'),
@@ -234,10 +234,10 @@ export const providers = {
     api: {
       'GET https://kapi.kakao.com/v2/user/me': {
         id: 31,
-        kakao_account: { email: address, is_email_valid: false, is_email_verified: true },
+        kakao_account: { email: address, is_email_valid: true, is_email_verified: true },
       },
     },
-    user: ['31', address, false],
+    user: ['31', address, true],
     revoke: 'POST https://kapi.kakao.com/v1/user/unlink',
   },
   keycloak: openId('https://keycloak.example/realms/shop', { issuer: 'https://keycloak.example/realms/shop' }),

@@ -70,11 +70,11 @@ function checkDeployment({ req, site }: Incoming): void {
       "The session cookie is secure, but this request came over http, so it would never be set. Behind a proxy, call app.set('trust proxy', 1). In development, turn cookie.secure off.",
     );
   }
-  const { hostname, href } = new URL(site.settings.baseUrl);
-  if (req.hostname === hostname || warnedSites.has(site)) return;
+  const { host, href } = new URL(site.settings.baseUrl);
+  if (req.host?.toLowerCase() === host || warnedSites.has(site)) return;
   warnedSites.add(site);
   site.settings.logger.warn(
-    `A login began on a host other than baseUrl's, so its cookie will not come back with the callback. Open the site at ${href}, or correct baseUrl. If a proxy rewrites the Host header, all is well.`,
-    { host: req.hostname },
+    `A login began on a host other than baseUrl's, so its callback will go elsewhere, or come without its cookie. Open the site at ${href}, or correct baseUrl. If a proxy rewrites the Host header, all is well.`,
+    { host: req.host },
   );
 }
