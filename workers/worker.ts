@@ -16,7 +16,7 @@ const drainMs = 25 * second;
 
 /** How much a worker takes on. */
 export interface WorkerOptions {
-  /** How many runs it keeps in memory: 300 by default. A run that is not kept is replayed when it resumes. */
+  /** How many runs it keeps in memory, at about 1 MB each: 100 by default. Any other is replayed when it resumes. */
   maxCachedWorkflows?: number;
   /** How many runs it works on at once: 40 by default. */
   concurrency?: number;
@@ -73,7 +73,7 @@ export async function startWorker(config: SocialAuthConfig, options: WorkerOptio
 async function createWorker(
   app: App,
   connection: NativeConnection,
-  { maxCachedWorkflows = 300, concurrency = 40 }: WorkerOptions,
+  { concurrency = 40, maxCachedWorkflows = Math.max(100, 2 * concurrency) }: WorkerOptions,
 ): Promise<Worker> {
   const { namespace, taskQueue } = app.settings.temporal;
   return Worker.create({

@@ -11,12 +11,19 @@ const usualNames = ['ts', 'js', 'mjs', 'mts', 'cjs'].map((extension) => `social-
 /** Adds the variables of `.env`, if there is one. Those that are set already win. */
 export function loadEnvFile(path = '.env'): void {
   if (!existsSync(path)) return;
-  const bytes = readFileSync(path);
-  const text = new TextDecoder(encodingOf(bytes))
-    .decode(bytes)
+  const text = readText(path)
     .replace(/\r\n?/g, '\n')
     .replace(/^[ \t]+/gm, '');
   for (const [name, value] of Object.entries(parseEnv(text))) process.env[name] ??= value;
+}
+
+function readText(path: string): string {
+  const bytes = readFileSync(path);
+  try {
+    return new TextDecoder(encodingOf(bytes), { fatal: true }).decode(bytes);
+  } catch (cause) {
+    throw configError(`${path} is neither UTF-8 nor UTF-16, so its values would be misread. Save it as UTF-8.`, cause);
+  }
 }
 
 /** The config file with the usual name in the working directory, if there is one. */

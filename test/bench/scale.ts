@@ -35,7 +35,7 @@ export async function scale(provider, { users, waiting }) {
         console.error(`${newcomers - 1000} logins wait, and the worker has had ${workerPeak} MB`);
       return logIn(full, 'pausing', newcomers, { resumes: false });
     });
-    for (const site of [empty, full]) await sixteenAtOnce(1500, (lane) => logIn(site, 'plain', lane + 1));
+    for (const site of [empty, full]) await sixteenAtOnce(1000, (lane) => logIn(site, 'plain', lane + 1));
     await sleep(10_000);
 
     const rows = ['Returning', 'New'].map((title) => ({ title, samples: [[], []] }));

@@ -1,4 +1,4 @@
-// npm run test:package: installs the package outside the checkout, as its users do. It needs the npm registry.
+// npm run test:package [-- git]: installs the tarball, or the last commit by git URL, outside the checkout.
 import assert from 'node:assert/strict';
 import { cp, mkdir, readFile, writeFile } from 'node:fs/promises';
 import { join, resolve } from 'node:path';
@@ -79,7 +79,7 @@ async function followReadme(t, source) {
   return { folder, cli };
 }
 
-test('the tarball', async (t) => {
+async function checkTarball(t) {
   const packed = await scratchFolder(t);
   const tarball = join(packed, (await run(checkout, 'npm', 'pack', '--silent', `--pack-destination=${packed}`)).trim());
   await run(checkout, 'node_modules/.bin/publint', 'run', tarball, '--strict');
@@ -108,6 +108,7 @@ test('the tarball', async (t) => {
       await assertLoginWithPause(`${type}-${language}`);
     });
   }
-});
+}
 
-test('a git URL', (t) => followReadme(t, `git+file://${checkout}`));
+if (process.argv[2] === 'git') test('a git URL', (t) => followReadme(t, `git+file://${checkout}`));
+else test('the tarball', checkTarball);

@@ -21,7 +21,7 @@ import { isTrue, listOf } from '../replies.js';
 /** What a Passport strategy is to us. */
 export interface PassportStrategy {
   name?: string | undefined;
-  authenticate(req: never, options?: never): unknown;
+  authenticate(req: never, options: never): unknown;
 }
 
 /** The options of {@link fromPassport}. */
