@@ -16,7 +16,10 @@ export function undoNameOf(step: string): string {
   return `undo_${step}`;
 }
 
-/** Turns each step, and each step's `undo`, into an activity of its own name. `onStart` hears of each run that begins. */
+/**
+ * Turns each step, and each step's `undo`, into an activity of its own name.
+ * `onStart` hears of each run that begins.
+ */
 export function createActivities(
   services: Services,
   onStart: (call: StepCall, run: string) => void,

@@ -57,7 +57,10 @@ export async function userOfLink(
   return user ?? undefined;
 }
 
-/** Ends every login: refuses one with no user, and makes a new user and link final. Only the first run to do so is new. */
+/**
+ * Ends every login: refuses one with no user, and makes a new user and link final.
+ * Only the first run to do so is new.
+ */
 export const finishLogin = builtIn(
   'finish_login',
   async ({ user, isNew }: StepArguments, { notes, storage, run }) => {

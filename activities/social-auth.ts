@@ -122,7 +122,10 @@ export const associateUser = builtIn(
   { isNeeded: ({ user, social }) => Boolean(user && !social) },
 );
 
-/** Stores the tokens, and the response's `extraData` fields, on the link. A refresh token is replaced but never dropped. */
+/**
+ * Stores the tokens, and the response's `extraData` fields, on the link.
+ * A refresh token is replaced but never dropped.
+ */
 export const loadExtraData = builtIn(
   'load_extra_data',
   async ({ social, response, details }: StepArguments, { backend, notes, storage }) => {

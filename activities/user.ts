@@ -132,7 +132,10 @@ function fieldsOfNewUser(
   return defined(fields);
 }
 
-/** Brings the user up to date with `details`. A value that the model refuses is left out, and does not fail the login. */
+/**
+ * Brings the user up to date with `details`.
+ * A value that the model refuses is left out, and does not fail the login.
+ */
 export const userDetails = builtIn(
   'user_details',
   async (

@@ -32,9 +32,14 @@ try {
     '--test-concurrency=2',
     '--test-timeout=420000',
   ];
-  const tests = spawn(process.execPath, [...options, ...flags, ...files], { stdio: 'inherit', env });
-  for (const signal of ['SIGINT', 'SIGTERM'] as const) process.on(signal, () => tests.kill(signal));
-  process.exitCode = (await once(tests, 'exit'))[0] ?? 1;
+  // These start whole systems of their own, and would starve the quick tests beside them.
+  const heavy = files.filter((file) => /browser|faults/.test(file));
+  for (const group of [files.filter((file) => !heavy.includes(file)), heavy].filter(({ length }) => length > 0)) {
+    const tests = spawn(process.execPath, [...options, ...flags, ...group], { stdio: 'inherit', env });
+    for (const signal of ['SIGINT', 'SIGTERM'] as const) process.on(signal, () => tests.kill(signal));
+    process.exitCode = (await once(tests, 'exit'))[0] ?? 1;
+    if (process.exitCode !== 0) break;
+  }
 } finally {
   await Promise.all([mongo.process?.stop(), temporal.process?.stop()]);
   await rm(dataDir, { recursive: true, force: true });

@@ -27,7 +27,10 @@ export class ProviderHttp {
     private readonly transport: NonNullable<SocialAuthConfig['fetch']> = (url, init) => fetch(url, init),
   ) {}
 
-  /** Sends a request. A fault that may pass is thrown as a transient error; any other status is the caller's to judge. */
+  /**
+   * Sends a request.
+   * A fault that may pass is thrown as a transient error; any other status is the caller's to judge.
+   */
   async send(url: string, { method = 'GET', headers, body }: ProviderRequest = {}): Promise<ProviderAnswer> {
     const endpoint = url.replace(/[?#].*$/s, '');
     if (!isSecure(url)) throw new AuthError('provider_error', `${endpoint} is not an https: URL.`);

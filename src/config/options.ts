@@ -69,7 +69,10 @@ export interface BackendSettingOptions {
   partialTtl?: Duration;
   /** How long one call to the provider may take. */
   providerTimeout?: Duration;
-  /** Takes every address from the provider as verified. Whoever can show an unconfirmed one there can take over accounts. */
+  /**
+   * Takes every address from the provider as verified.
+   * Whoever can show an unconfirmed one there can take over accounts.
+   */
   unsafeTrustProviderEmails?: boolean;
 }
 
@@ -125,7 +128,10 @@ export interface SocialAuthConfig extends BackendSettingOptions {
   rateLimit?: false | { runsPerMinute?: number; mailsPerHour?: number };
   /** Other origins whose pages may post to the routes, such as a single-page app's. */
   trustedOrigins?: readonly string[];
-  /** Takes the address of every existing user as verified. Whoever can register an unconfirmed one can share its owner's account. */
+  /**
+   * Takes the address of every existing user as verified.
+   * Whoever can register an unconfirmed one can share its owner's account.
+   */
   unsafeTrustUserEmails?: boolean;
   /** Carries every call to a provider. */
   fetch?: (url: string, init: RequestInit) => Promise<Response>;

@@ -11,7 +11,10 @@ export interface Program {
   command: string;
   /** The version that is cached, which names the file. */
   version: string;
-  /** A host of the vendor's. If that does not answer at once, its downloader is not tried: it would retry for minutes. */
+  /**
+   * A host of the vendor's.
+   * If that does not answer at once, its downloader is not tried: it would retry for minutes.
+   */
   vendorUrl: string;
   /** Downloads into a folder, and gives the program's path. */
   fromVendor(folder: string): Promise<string>;

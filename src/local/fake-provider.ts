@@ -8,7 +8,10 @@ import { randomToken } from '../base/secrets.js';
 import { layout } from '../web/pages.js';
 import { listen, loopback, type Port } from './ports.js';
 
-/** What the fake provider says of a person: OpenID claims, or anything else. Text is sent as the profile's whole body. */
+/**
+ * What the fake provider says of a person: OpenID claims, or anything else.
+ * Text is sent as the profile's whole body.
+ */
 export type Person = Record<string, unknown> | string;
 
 /** The endpoints that a client's server calls. */
@@ -22,7 +25,10 @@ interface Grant {
   query: URLSearchParams;
 }
 
-/** An OAuth 2 and OpenID provider on loopback that believes whoever you say you are. It checks PKCE, and codes work once. */
+/**
+ * An OAuth 2 and OpenID provider on loopback that believes whoever you say you are.
+ * It checks PKCE, and codes work once.
+ */
 export class FakeProvider {
   /** The requests that each endpoint has had. */
   readonly calls: Record<Endpoint, Request[]> = { discovery: [], jwks: [], token: [], userinfo: [], revoke: [] };

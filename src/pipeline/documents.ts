@@ -47,7 +47,9 @@ export interface LinkFields {
   uid: string;
   /** The user's `_id`. */
   user: User['_id'];
-  /** Tokens and the `extraData` fields. Encrypted in MongoDB, and left out of JSON. Assign a whole object to change it. */
+  /**
+   * Tokens and the `extraData` fields. Encrypted in MongoDB, and left out of JSON. Assign a whole object to change it.
+   */
   extraData: Record<string, unknown>;
   /** The run that is making this link has not finished, so nobody can log in by it yet. */
   pending?: boolean;

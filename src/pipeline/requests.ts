@@ -14,7 +14,10 @@ const decisive = [
   'associationId',
 ];
 
-/** A form's fields. One named like a decisive argument can be read, but `return { ...request.data }` does not copy it. */
+/**
+ * A form's fields.
+ * One named like a decisive argument can be read, but `return { ...request.data }` does not copy it.
+ */
 export function guardedData(data: Record<string, unknown>): Record<string, Json | undefined> {
   const copy = { ...data };
   for (const name of decisive) if (Object.hasOwn(copy, name)) Object.defineProperty(copy, name, { enumerable: false });

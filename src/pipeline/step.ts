@@ -24,7 +24,9 @@ export interface StepOptions<Arguments = StepArguments, Name extends string = st
   retry?: RetryOptions | number | false;
   /** How long one attempt may take: 30 seconds by default. */
   timeout?: Duration;
-  /** Called, with the run's latest arguments, if the run fails, expires, is replaced or is cancelled after this step. */
+  /**
+   * Called, with the run's latest arguments, if the run fails, expires, is replaced or is cancelled after this step.
+   */
   undo?: (args: Arguments) => unknown;
   /** Runs as a local activity: faster, but run again after any crash before the next regular one. */
   local?: boolean;

@@ -28,7 +28,10 @@ export function assertLive(code: CodeFields, browser: string | undefined): void 
   if (!code.verified && code.expiresAt < new Date()) throw new AuthError('code_expired');
 }
 
-/** Spends a code, if it is this run's for this address. Only the browser that spent it can spend it again, as a retry does. */
+/**
+ * Spends a code, if it is this run's for this address.
+ * Only the browser that spent it can spend it again, as a retry does.
+ */
 export async function spendCode(
   { Code }: Models,
   proof: { code: string; run: string; email: string; browser: string; elsewhere: boolean },

@@ -33,7 +33,10 @@ export class Ledger {
     return this.#entries.createIndex({ expiresAt: 1 }, { expireAfterSeconds: 0 });
   }
 
-  /** Notes that a run is about to spend its code. Gives an earlier attempt's result, or says that there was an attempt. */
+  /**
+   * Notes that a run is about to spend its code.
+   * Gives an earlier attempt's result, or says that there was an attempt.
+   */
   async beginExchange<Tokens>(run: string): Promise<{ tokens?: Tokens; isRepeat: boolean }> {
     const earlier = await this.#entries.findOneAndUpdate(
       { _id: `exchange:${run}` },
@@ -62,7 +65,9 @@ export class Ledger {
     return this.#open(await this.#entries.findOne({ _id: `parked:${handle}` }));
   }
 
-  /** Whether a finished run may give a session: for a minute from the first time that it does, and never after a logout. */
+  /**
+   * Whether a finished run may give a session: for a minute from the first time that it does, and never after a logout.
+   */
   async mayDeliver(run: string): Promise<boolean> {
     const earlier = await this.#entries.findOneAndUpdate(
       { _id: `delivery:${run}` },

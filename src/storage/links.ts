@@ -56,7 +56,10 @@ export class Links {
     );
   }
 
-  /** Takes the right to spend a link's refresh token, unless someone has it or has just used it. Gives the way to hand it back. */
+  /**
+   * Takes the right to spend a link's refresh token, unless someone has it or has just used it.
+   * Gives the way to hand it back.
+   */
   async leaseRefresh(link: Link, ms: number): Promise<(() => Promise<unknown>) | undefined> {
     const { collection } = this.models.UserSocialAuth;
     const refreshingUntil = new Date(Date.now() + ms);
@@ -66,7 +69,9 @@ export class Links {
     return () => collection.updateOne({ _id: link._id, refreshingUntil }, { $unset: { refreshingUntil: 1 } });
   }
 
-  /** Changes a link's extra data, starting again if someone else changed it meanwhile, so that no refresh token is lost. */
+  /**
+   * Changes a link's extra data, starting again if someone else changed it meanwhile, so that no refresh token is lost.
+   */
   async updateExtraData(link: Link, change: (current: ExtraData) => ExtraData): Promise<void> {
     const { collection } = this.models.UserSocialAuth;
     let sealed = sealedExtraData(link);

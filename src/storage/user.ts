@@ -2,7 +2,10 @@ import { Schema } from 'mongoose';
 import type { DefaultUserFields } from '../pipeline/documents.js';
 import { checkPassword, hashPassword, isUsableHash } from './passwords.js';
 
-/** Compares addresses without regard to letter case. Matches are checked again in code, as it equates look-alikes too. */
+/**
+ * Compares addresses without regard to letter case.
+ * Matches are checked again in code, as it equates look-alikes too.
+ */
 export const emailCollation = { locale: 'en', strength: 2 };
 
 /** The user model of an app that brings none. */

@@ -30,7 +30,10 @@ export class EncryptionCodec implements PayloadCodec {
     });
   }
 
-  /** What is not encrypted was not written by a holder of the key, so it becomes null: access to Temporal forges nothing. */
+  /**
+   * What is not encrypted was not written by a holder of the key, so it becomes null: access to Temporal forges
+   * nothing.
+   */
   async decode(payloads: Payload[]): Promise<Payload[]> {
     return payloads.map((payload) =>
       isEncrypted(payload) ? this.#open(payload) : (defaultPayloadConverter.toPayload(null) as Payload),

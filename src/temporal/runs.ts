@@ -55,7 +55,10 @@ export class Runs {
     return outcome;
   }
 
-  /** Waits for the outcome after a turn. Those who wait for the same one share one update, of which a run may have ten. */
+  /**
+   * Waits for the outcome after a turn.
+   * Those who wait for the same one share one update, of which a run may have ten.
+   */
   after(id: string, turn: number, deadline: number): Promise<Outcome | undefined> {
     return this.#await(id, deadline, () => this.#update(id, turn, `after-turn-${turn}`));
   }
@@ -109,7 +112,10 @@ export class Runs {
     }
   }
 
-  /** An update fails when the run has closed, when nothing came in time, and when Temporal is away. The run's description tells which. */
+  /**
+   * An update fails when the run has closed, when nothing came in time, and when Temporal is away.
+   * The run's description tells which.
+   */
   async #await(id: string, deadline: number, update: () => Promise<Outcome>): Promise<Outcome | undefined> {
     try {
       return await this.client.withDeadline(deadline, update);

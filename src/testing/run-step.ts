@@ -7,7 +7,10 @@ import type { Models } from '../pipeline/documents.js';
 import { absoluteUrl, guardedData } from '../pipeline/requests.js';
 import { SessionCopy } from '../pipeline/session.js';
 
-/** A made-up argument. Whatever is left out gets a plain default, and any other name is passed as an earlier step's result. */
+/**
+ * A made-up argument.
+ * Whatever is left out gets a plain default, and any other name is passed as an earlier step's result.
+ */
 export interface MadeUpArguments {
   /** The backend's name. */
   backend?: string;

@@ -31,13 +31,19 @@ export interface SocialAuth {
   models: Models;
   /** A user's links, and the backends that they have none with. With no user, every backend is unlinked. */
   backendsFor(user?: User): Promise<{ linked: (BackendInfo & { link: Link })[]; unlinked: BackendInfo[] }>;
-  /** A live access token, refreshed if need be. `uid` chooses among several links to one provider: by default, the newest. */
+  /**
+   * A live access token, refreshed if need be.
+   * `uid` chooses among several links to one provider: by default, the newest.
+   */
   getAccessToken(user: Pick<User, '_id'>, backend: string, options?: { uid?: string }): Promise<string>;
   /** Logs in a user whom the app has checked itself, such as by password. The session gets a new id. */
   login(req: Request, user: User): Promise<void>;
   /** Does what `POST /logout/` does. */
   logout(req: Request): Promise<void>;
-  /** A codec endpoint for the Temporal UI, to mount at a path of its own. Operators see payloads with the secrets masked. */
+  /**
+   * A codec endpoint for the Temporal UI, to mount at a path of its own.
+   * Operators see payloads with the secrets masked.
+   */
   codecRouter(options: CodecOptions): Router;
   /** Whether MongoDB and Temporal answer. */
   ready(): Promise<Readiness>;

@@ -81,11 +81,13 @@ export function currentTicket(incoming: Incoming, kind: RunKind, backend: string
   return current?.kind === kind && (backend ?? current.backend) === current.backend ? current : undefined;
 }
 
-/** Answers the browser's pause with `data`. A request that is not meant for this pause is shown where the run stands. */
+/**
+ * Answers the browser's pause with `data`.
+ * A request that is not meant for this pause is shown where the run stands.
+ */
 export async function resumeRun(incoming: Incoming, ticket: RunTicket | undefined, data: JsonObject): Promise<Reply> {
   if (!ticket) throw new AuthError('nothing_to_resume');
-  const isForThisPause =
-    data.partial_token === undefined || data.partial_token === partialTokenOf(ticket.run, ticket.turn);
+  const isForThisPause = !data.partial_token || data.partial_token === partialTokenOf(ticket.run, ticket.turn);
   if (!ticket.pause || !incoming.session.isPaused || !isForThisPause) return showRun(incoming, ticket);
   return answer(incoming, ticket, data);
 }

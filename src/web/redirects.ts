@@ -1,6 +1,9 @@
 import { limits } from '../base/limits.js';
 
-/** The one check of a redirect that a request asks for. Gives the place to go, or nothing if it is not ours to send anyone to. */
+/**
+ * The one check of a redirect that a request asks for.
+ * Gives the place to go, or nothing if it is not ours to send anyone to.
+ */
 export function safeNext(next: unknown, baseUrl: string, allowedHosts: readonly string[]): string | undefined {
   if (typeof next !== 'string' || !next.isWellFormed() || /[\\\p{Cc}]/u.test(next)) return undefined;
   const written = next.trim();
@@ -9,7 +12,8 @@ export function safeNext(next: unknown, baseUrl: string, allowedHosts: readonly 
     written && Buffer.byteLength(JSON.stringify(written)) <= limits.nextLength ? URL.parse(written, base.href) : null;
   if (!url || url.username || url.password || ![base.protocol, 'https:'].includes(url.protocol)) return undefined;
   if (url.origin !== base.origin && !allowedHosts.includes(url.host)) return undefined;
-  // A plain path stays as it was written. Anything else goes out as it was understood, so no browser can read it otherwise.
+  // A plain path stays as it was written.
+  // Anything else goes out as it was understood, so no browser can read it otherwise.
   return /^\/(?!\/)/.test(written) ? written : url.href;
 }
 

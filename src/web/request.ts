@@ -45,7 +45,10 @@ export function visibleHeaders({ headers }: Request): Record<string, string> {
   return Object.fromEntries(visible.map(([name, value]) => [name, [value].flat().join(', ')]));
 }
 
-/** Whether a browser says that another site made this request. A client that says nothing is no browser, and has no one's cookies. */
+/**
+ * Whether a browser says that another site made this request.
+ * A client that says nothing is no browser, and has no one's cookies.
+ */
 export function isCrossSite(req: Request, { baseUrl, trustedOrigins }: Settings): boolean {
   const origin = req.get('origin') ?? (req.method === 'POST' ? undefined : URL.parse(req.get('referer') ?? '')?.origin);
   if (origin && trustedOrigins.includes(origin)) return false;

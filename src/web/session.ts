@@ -128,7 +128,10 @@ export class LoginSession {
     Reflect.set(this.req, 'session', undefined);
   }
 
-  /** An id that came in no cookie was made for this very request. Nobody knows it, and replacing it costs two writes. */
+  /**
+   * An id that came in no cookie was made for this very request.
+   * Nobody knows it, and replacing it costs two writes.
+   */
   get #hasFreshId(): boolean {
     const { headers, cookies, signedCookies, sessionID } = this.req;
     const presented = [parse(headers.cookie ?? ''), cookies, signedCookies].flatMap((jar) => Object.values(jar ?? {}));

@@ -40,7 +40,10 @@ export interface RunTicket extends Ticket {
   associationId?: string;
 }
 
-/** A browser's tickets. They are kept out of the session, which is replaced at login and overwritten by parallel requests. */
+/**
+ * A browser's tickets.
+ * They are kept out of the session, which is replaced at login and overwritten by parallel requests.
+ */
 export class Tickets {
   readonly #cookies: Record<string, string | undefined>;
   readonly #prefix: string;

@@ -17,7 +17,9 @@ const cases = {
 const takesPart = (contender, name) =>
   contender.bare || contender.allRegular ? name === 'returning' : name !== 'pause' || contender.pauses;
 
-/** The contenders take turns at each case, round after round, so that a change in the machine's speed meets them all. */
+/**
+ * The contenders take turns at each case, round after round, so that a change in the machine's speed meets them all.
+ */
 export async function compare(names, provider, { rounds, only = Object.keys(cases) }) {
   const stack = await startStack(names, provider);
   let newcomers = 1000;

@@ -3,7 +3,10 @@ import { text } from 'node:stream/consumers';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { listen } from '../../dist/src/local/ports.js';
 
-/** The lightest possible provider, at GitHub Enterprise's paths. A code is its person's id, and each call takes `delayMs`. */
+/**
+ * The lightest possible provider, at GitHub Enterprise's paths.
+ * A code is its person's id, and each call takes `delayMs`.
+ */
 export async function startProvider() {
   const server = createServer(async (req, res) => {
     const [form] = await Promise.all([text(req), provider.delayMs > 0 && sleep(provider.delayMs)]);

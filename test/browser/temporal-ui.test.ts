@@ -1,10 +1,15 @@
 import assert from 'node:assert/strict';
+import { createServer } from 'node:net';
 import { test } from 'node:test';
+import { listen } from '#dist/src/local/ports';
 import { launchChromium } from '../support/example.ts';
 import { openRun, pauseAtEmailForm, startExampleWithoutMail } from '../support/temporal-ui.ts';
 
 test('an operator finds a paused login and a broken one in the Temporal UI, reads each, and cancels it', async (t) => {
-  const example = await startExampleWithoutMail();
+  // A mail server that hangs up after a while, so that the retries outlast the operator's visit.
+  const smtp = createServer((socket) => socket.on('error', () => {}).setTimeout(5000, () => socket.destroy()));
+  t.after(() => smtp.close());
+  const example = await startExampleWithoutMail(await listen(smtp, 'a test'));
   t.after(() => example.close());
   const chromium = await launchChromium();
   t.after(() => chromium.close());

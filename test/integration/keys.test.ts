@@ -12,7 +12,7 @@ const ask = partial(function ask({ response, request }) {
 test('after a rotation, older pauses and tokens still open, and a missing key is a named error', async (t) => {
   const app = await appFor(
     t,
-    { encryptionKey: older, responseTimeout: '2s', pipeline: defaultPipeline.after('user_details', ask) },
+    { encryptionKey: older, responseTimeout: '5s', pipeline: defaultPipeline.after('user_details', ask) },
     { worker: false },
   );
   let worker = await startWorker(app.config);

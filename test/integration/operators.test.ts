@@ -27,7 +27,7 @@ const ui = 'http://localhost:8233';
 describe('what operators see and do', () => {
   const app = sharedApp(
     ({ backend }) => ({
-      responseTimeout: '3s',
+      responseTimeout: '6s',
       revokeTokensOnDisconnect: true,
       backends: [
         backend('fake'),

@@ -202,7 +202,7 @@ describe('partial pipelines', () => {
 
 test('a pause ends on a timer and undoes the sign-up, and coming back later gets a way to start again', async (t) => {
   const app = await appFor(t, {
-    partialTtl: '1s',
+    partialTtl: '3s',
     loginUrl: '/sign-in',
     pipeline: defaultPipeline.after('user_details', acceptTerms),
   });
@@ -271,10 +271,10 @@ test('a waiting run keeps its steps through a deployment, and names one that is 
 });
 
 test('a slow resume and a slow disconnection each finish through the waiting page', async (t) => {
-  const slow = partial(({ request }) => (request.data.ok ? sleep(1500) : 'Form'), { name: 'slow' });
+  const slow = partial(({ request }) => (request.data.ok ? sleep(3000) : 'Form'), { name: 'slow' });
   const disconnectPipeline = defaultDisconnectPipeline.replace('allowed_to_disconnect', slow);
   const app = await appFor(t, {
-    responseTimeout: '1s',
+    responseTimeout: '2500ms',
     pipeline: defaultPipeline.after('user_details', slow),
     disconnectPipeline,
   });

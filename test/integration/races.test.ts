@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { afterEach, before, describe, test } from 'node:test';
-import { countUsers, lastRun, loggedIn, sharedApp, someone, waitOut } from '../support/helpers.ts';
+import { appFor, countUsers, gate, lastRun, loggedIn, sharedApp, someone, waitOut } from '../support/helpers.ts';
 
 const inTurn =
   (...answers) =>
@@ -13,8 +13,7 @@ const status =
 
 describe('callbacks and providers', () => {
   const app = sharedApp(({ backend }) => ({
-    responseTimeout: '2s',
-    backends: [backend('fake'), backend('hasty', { providerTimeout: '150ms' })],
+    backends: [backend('fake'), backend('hasty', { providerTimeout: '1s' })],
   }));
   let calls;
   let intercept;
@@ -77,14 +76,6 @@ describe('callbacks and providers', () => {
     }
   });
 
-  test('a slow login gets the waiting page, and then finishes', async () => {
-    intercept.userinfo = (_req, _res, proceed) => setTimeout(proceed, 3000);
-    const browser = app.browser();
-    const first = await browser.login(someone());
-    assert.deepEqual([first.status, await browser.user()], [202, undefined]);
-    assert.deepEqual([(await waitOut(browser, first)).location, calls.token.length], ['/', 1]);
-  });
-
   test('a 5xx, a 429 and a reset are retried, with one exchange', async () => {
     const times = [];
     const answers = inTurn(status(503), status(429, { 'retry-after': '2' }), (req) => req.socket.resetAndDestroy());
@@ -145,4 +136,14 @@ describe('callbacks and providers', () => {
       ['a+b', undefined, 6],
     );
   });
+});
+
+test('a slow login gets the waiting page, and then finishes', async (t) => {
+  const app = await appFor(t, { responseTimeout: '3s' });
+  const [slow, browser] = [gate(), app.browser()];
+  app.provider.intercept.userinfo = (_req, _res, proceed) => slow.pass().then(proceed);
+  const first = await browser.login(someone());
+  assert.deepEqual([first.status, await browser.user()], [202, undefined]);
+  slow.open();
+  assert.deepEqual([(await waitOut(browser, first)).location, app.provider.calls.token.length], ['/', 1]);
 });

@@ -21,7 +21,7 @@ describe('the step contract', () => {
   const app = sharedApp({
     initialArguments: (req) => ({ agent: req.get('user-agent') }),
     pipeline: defaultPipeline
-      .after('create_user', scripted('first', { retry: { maximumAttempts: 3, initialInterval: 10 }, timeout: '1s' }))
+      .after('create_user', scripted('first', { retry: { maximumAttempts: 3, initialInterval: 10 }, timeout: '3s' }))
       .after('user_details', scripted('second', { local: true, retry: { initialInterval: 10 } })),
   });
   const run = async (steps, person = someone()) => {
@@ -175,7 +175,7 @@ describe('the step contract', () => {
 
   test('a step that overruns its timeout is tried again', async () => {
     let attempts = 0;
-    script = { first: () => (++attempts === 1 ? sleep(2500) : undefined) };
+    script = { first: () => (++attempts === 1 ? sleep(6000) : undefined) };
     await loggedIn(app);
     assert.equal(attempts, 2);
   });

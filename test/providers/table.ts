@@ -40,7 +40,10 @@ const gitHub = (site, api, options = {}, membership = {}) => ({
 /** `site` with the paths of its authorisation and token endpoints. */
 const at = (site, authorize, token) => ({ authorize: site + authorize, token: `POST ${site}${token}` });
 
-/** `auth` is how the client's keys reach the token endpoint: in the body unless it says otherwise. `user` is uid, address, verified. */
+/**
+ * `auth` is how the client's keys reach the token endpoint: in the body unless it says otherwise.
+ * `user` is uid, address, verified.
+ */
 export const providers = {
   amazon: {
     authorize: 'https://www.amazon.com/ap/oa',

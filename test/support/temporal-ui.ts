@@ -2,8 +2,8 @@ import { goThroughProvider, startExample } from './example.ts';
 import { eventually } from './helpers.ts';
 
 /** The example with its mail server gone, so that a login by email breaks and is retried. */
-export const startExampleWithoutMail = () =>
-  startExample({ SOCIAL_AUTH_MAIL_TRANSPORT: 'smtp://127.0.0.1:1', SOCIAL_AUTH_RESPONSE_TIMEOUT: '2s' });
+export const startExampleWithoutMail = (smtpPort = 1) =>
+  startExample({ SOCIAL_AUTH_MAIL_TRANSPORT: `smtp://127.0.0.1:${smtpPort}`, SOCIAL_AUTH_RESPONSE_TIMEOUT: '5s' });
 
 /** Takes a login with Orbit to the form that asks for an address, and gives the person's page. */
 export async function pauseAtEmailForm(chromium, example, name) {

@@ -94,7 +94,10 @@ export interface OAuth2Options<Response = Reply> {
   userinfoUrl: string | undefined;
   /** An RFC 7009 endpoint. */
   revokeUrl: string | undefined;
-  /** Finds the uid and the details in the token reply overlaid with the profile. By default, the standard claims or `id`. */
+  /**
+   * Finds the uid and the details in the token reply overlaid with the profile.
+   * By default, the standard claims or `id`.
+   */
   profile: (response: Response) => Profile;
   /** How the client's keys reach the token endpoint: `body` by default. */
   clientAuth: 'body' | 'basic' | undefined;

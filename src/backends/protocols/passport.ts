@@ -26,7 +26,10 @@ export interface PassportStrategy {
 
 /** The options of {@link fromPassport}. */
 export interface PassportOptions {
-  /** Finds the uid and the details in what the strategy's verify callback gave. By default, Passport's usual profile. */
+  /**
+   * Finds the uid and the details in what the strategy's verify callback gave.
+   * By default, Passport's usual profile.
+   */
   profile: (user: Reply) => Profile;
   /** What `passport.authenticate` would be given, such as `scope`. */
   authenticateOptions: Record<string, unknown>;
@@ -47,7 +50,10 @@ export function fromPassport(strategy: PassportStrategy, options?: BackendOption
   return defineBackend<PassportOptions>(identity, (given, http) => connect(strategy, given, http.timeoutMs))(options);
 }
 
-/** Passport's profile, or SAML's. Few strategies say whether an address is verified, so silence means that it is not. */
+/**
+ * Passport's profile, or SAML's.
+ * Few strategies say whether an address is verified, so silence means that it is not.
+ */
 function usualProfile(user: Reply): Profile {
   const [address] = listOf(user.emails);
   const isPassing = String(user.nameIDFormat).endsWith(':transient');
@@ -166,7 +172,10 @@ function samlIdOf(samlRequest: string): string {
   return id;
 }
 
-/** An assertion that someone captured must not log in another browser, so its signed part must name this browser's request. */
+/**
+ * An assertion that someone captured must not log in another browser, so its signed part must name this browser's
+ * request.
+ */
 function assertAnswersOurRequest(user: Record<string, unknown>, { memo }: Callback): void {
   if (!memo?.samlRequestId) return;
   if (typeof user.getAssertion !== 'function')

@@ -3,7 +3,10 @@ import { oauth2Backend } from '../protocols/oauth2.js';
 
 const cloud = 'https://gitlab.com';
 
-/** GitLab, at gitlab.com or at your own `url`. A server of your own can skip confirmation, so its addresses are unverified. */
+/**
+ * GitLab, at gitlab.com or at your own `url`.
+ * A server of your own can skip confirmation, so its addresses are unverified.
+ */
 export const gitlab = oauth2Backend(
   { name: 'gitlab', title: 'GitLab', options: { url: serverUrl.default(cloud) }, variables: { url: 'API_URL' } },
   ({ url }) => ({

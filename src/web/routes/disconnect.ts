@@ -15,7 +15,7 @@ export async function disconnect(incoming: Incoming): Promise<Reply> {
 
   const paused = currentTicket(incoming, 'disconnect', backend?.name);
   const isSameRequest = paused?.heldBy === userId && (associationId ?? paused.associationId) === paused.associationId;
-  const isAnswer = incoming.data.partial_token !== undefined;
+  const isAnswer = Boolean(incoming.data.partial_token);
   if (!backend || isAnswer || (isSameRequest && incoming.session.isPaused))
     return resumeRun(incoming, paused, incoming.data);
 

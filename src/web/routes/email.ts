@@ -9,7 +9,10 @@ import type { Incoming } from '../incoming.js';
 import type { Reply } from '../replies.js';
 import { runIdOf } from '../run-ids.js';
 
-/** The email backend: asks for an address, then starts a run that mails it. The reply is the same whether or not it has an account. */
+/**
+ * The email backend: asks for an address, then starts a run that mails it.
+ * The reply is the same whether or not it has an account.
+ */
 export async function loginByEmail(incoming: Incoming, backend: PlannedBackend): Promise<Reply> {
   const next = incoming.next(backend);
   const isPosted = incoming.req.method === 'POST' && incoming.data.email !== undefined;

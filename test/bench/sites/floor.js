@@ -1,4 +1,5 @@
-// The floor: a bare workflow with as many empty local activities as a returning user's login has. No provider, no MongoDB.
+// The floor: a bare workflow with as many empty local activities as a returning user's login has.
+// No provider, no MongoDB.
 import { randomUUID } from 'node:crypto';
 import { fileURLToPath } from 'node:url';
 import { Client, Connection, WithStartWorkflowOperation } from '@temporalio/client';
