@@ -23,6 +23,8 @@ const { prototype } = mongoose.mongo.Collection;
 for (const method of ['findOne', 'findOneAndUpdate', 'insertOne', 'updateOne', 'deleteOne', 'deleteMany']) {
   const original = prototype[method];
   prototype[method] = async function (...args) {
+    // Whether a document is loaded again depends on timing, and would shift the points from one run to the next.
+    if (method === 'findOne' && Object.keys(args[0]).join() === '_id') return original.apply(this, args);
     await point();
     const result = await original.apply(this, args);
     await point();
