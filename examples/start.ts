@@ -7,7 +7,8 @@ import { columns, stopRequested } from '#dist/src/cli/command';
 import { loadEnvFile } from '#dist/src/cli/config-file';
 import { isListening, reservePort } from '#dist/src/local/ports';
 import { ServerProcess } from '#dist/src/local/process';
-import { LocalStack, usualPort } from '#dist/src/local/stack';
+import { LocalStack } from '#dist/src/local/stack';
+import { usualPort } from '#dist/src/local/usual-ports';
 import { localProviders } from './provider.ts';
 
 loadEnvFile();
@@ -24,7 +25,7 @@ function secret(name: string): string {
 
 async function startNode(title: string, args: string[], port: number, env: NodeJS.ProcessEnv): Promise<void> {
   const onOutput = (text: string) => process.stderr.write(text);
-  const child = new ServerProcess(title, process.execPath, ['--import', 'tsx', ...args], () => isListening(port), {
+  const child = new ServerProcess(title, process.execPath, args, () => isListening(port), {
     env,
     onOutput,
   });
@@ -64,7 +65,7 @@ async function start(): Promise<void> {
   const worker = ['dist/src/cli/main.js', 'worker', 'examples/site/social-auth.config.ts', `--ready-port=${readyPort}`];
   await Promise.all([
     startNode('The worker', worker, readyPort, env),
-    startNode('The example site', ['examples/site/server.ts'], port, env),
+    startNode('The example site', ['--import', 'tsx', 'examples/site/server.ts'], port, env),
   ]);
 
   const addresses = [

@@ -8,7 +8,8 @@ import { oidc } from 'durable-social-auth/backends';
 import express from 'express';
 import { stopRequested } from '#dist/src/cli/command';
 import { FakeProvider } from '#dist/src/local/fake-provider';
-import { LocalStack, usualPort } from '#dist/src/local/stack';
+import { LocalStack } from '#dist/src/local/stack';
+import { usualPort } from '#dist/src/local/usual-ports';
 import { startApi } from './api.ts';
 
 const stack = new LocalStack();

@@ -3,6 +3,7 @@ import { mkdir } from 'node:fs/promises';
 import { join } from 'node:path';
 import { Connection } from '@temporalio/client';
 import { attributes } from '../../workflows/contract.js';
+import { messageOf } from '../base/errors.js';
 import { findProgram, outputOf, type Progress } from './binaries.js';
 import { dataFolderFor, startMongod } from './mongod.js';
 import { isListening, loopback, type Port, reservePort } from './ports.js';
@@ -16,6 +17,7 @@ const temporalTuning = [
   'matching.numTaskqueueReadPartitions=1',
   'matching.numTaskqueueWritePartitions=1',
 ];
+const maxStarts = 3;
 
 /** How to start an embedded server. */
 export interface ServerOptions {
@@ -33,6 +35,9 @@ export interface LocalServer {
   process?: ServerProcess;
 }
 
+type TemporalOptions = ServerOptions & { uiPort?: Port; codecEndpoint?: string };
+type LocalTemporal = LocalServer & { uiUrl?: string };
+
 /** Starts MongoDB, unless `SOCIAL_AUTH_MONGO_URL` names a server. Its `address` is a URL. */
 export async function startMongo({ dataDir, port, progress, env = process.env }: ServerOptions): Promise<LocalServer> {
   if (env.SOCIAL_AUTH_MONGO_URL) return { address: env.SOCIAL_AUTH_MONGO_URL };
@@ -43,15 +48,26 @@ export async function startMongo({ dataDir, port, progress, env = process.env }:
 }
 
 /** Starts Temporal with its UI, unless `TEMPORAL_ADDRESS` names a server. */
-export async function startTemporal({
+export async function startTemporal(options: TemporalOptions): Promise<LocalTemporal> {
+  const { env = process.env } = options;
+  if (env.TEMPORAL_ADDRESS) return { address: env.TEMPORAL_ADDRESS, uiUrl: env.TEMPORAL_UI_URL };
+  for (let attempt = 1; ; attempt++) {
+    try {
+      return await startDevServer(options);
+    } catch (error) {
+      // It listens on several ports, each of which another socket can take between being found free and being bound.
+      if (attempt === maxStarts || !messageOf(error).includes('address already in use')) throw error;
+    }
+  }
+}
+
+async function startDevServer({
   dataDir,
   port,
   progress,
   uiPort,
   codecEndpoint,
-  env = process.env,
-}: ServerOptions & { uiPort?: Port; codecEndpoint?: string }): Promise<LocalServer & { uiUrl?: string }> {
-  if (env.TEMPORAL_ADDRESS) return { address: env.TEMPORAL_ADDRESS, uiUrl: env.TEMPORAL_UI_URL };
+}: TemporalOptions): Promise<LocalTemporal> {
   const [number, uiNumber] = [await reservePort('Temporal', port), await reservePort('the Temporal UI', uiPort)];
   const command = await findProgram(temporalProgram, progress);
   await mkdir(dataDir, { recursive: true });

@@ -1,28 +1,9 @@
 import { createServer, type RequestListener } from 'node:http';
 import express from 'express';
-import { inEnvironment, read } from '../config/read.js';
-import { count } from '../config/values.js';
 import { Inbox } from './inbox.js';
 import { listen, type Port } from './ports.js';
 import { type ServerOptions, startMongo, startTemporal } from './servers.js';
-
-/** The ports of a development machine, by the variable that moves each. */
-const usualPorts = {
-  PORT: 3000,
-  PROVIDER_PORT: 3001,
-  INBOX_PORT: 3002,
-  FRONT_END_PORT: 3003,
-  SMTP_PORT: 2525,
-  TEMPORAL_PORT: 7233,
-  TEMPORAL_UI_PORT: 8233,
-  MONGO_PORT: 27117,
-};
-
-/** One of the usual ports, or where the environment has moved it. */
-export function usualPort(variable: keyof typeof usualPorts): Port {
-  const { [variable]: moved } = read({ [variable]: count.optional() }, [inEnvironment(process.env, '')]);
-  return { number: moved ?? usualPorts[variable], remedy: `set ${variable} to another port` };
-}
+import { assertPortsFree, serverPorts, usualPort } from './usual-ports.js';
 
 /** The servers that development needs. Whatever has been started is stopped by {@link LocalStack.stop}, last first. */
 export class LocalStack {
@@ -30,6 +11,7 @@ export class LocalStack {
 
   /** Starts MongoDB, Temporal with its UI, and the mail inbox. */
   async start(options: ServerOptions & { codecEndpoint?: string }) {
+    await assertPortsFree(serverPorts(options.env));
     const inbox = await Inbox.start(usualPort('SMTP_PORT'));
     this.onStop(() => inbox.close());
     const inboxPort = await this.serve('the inbox page', usualPort('INBOX_PORT'), express().get('/', inbox.page));

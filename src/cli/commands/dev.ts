@@ -1,7 +1,8 @@
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { FakeProvider } from '../../local/fake-provider.js';
-import { LocalStack, usualPort } from '../../local/stack.js';
+import { LocalStack } from '../../local/stack.js';
+import { usualPort } from '../../local/usual-ports.js';
 import { type Command, columns, exitCodes, stopRequested } from '../command.js';
 
 /** Runs the embedded servers, a mail inbox and a provider, until Ctrl-C. */
