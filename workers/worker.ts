@@ -108,7 +108,13 @@ async function poll({ worker, connection }: Connected, signal: AbortSignal): Pro
   const shutDown = () => worker.getState() === 'RUNNING' && worker.shutdown();
   if (signal.aborted) shutDown();
   signal.addEventListener('abort', shutDown);
-  await running.finally(() => connection.close());
+  await running.finally(() => disconnect(connection));
+}
+
+/** The SDK leaves a closed connection's AsyncLocalStorage on, and before Node 24 each one slows every later promise. */
+async function disconnect(connection: NativeConnection): Promise<void> {
+  await connection.close();
+  Reflect.get(connection, 'callContextStorage')?.disable();
 }
 
 async function createWorker(

@@ -1,6 +1,8 @@
 import assert from 'node:assert/strict';
+import { AsyncLocalStorage } from 'node:async_hooks';
 import { connect, createServer } from 'node:net';
 import { test } from 'node:test';
+import { startTestApp } from 'durable-social-auth/testing';
 import { startWorker } from 'durable-social-auth/worker';
 import { listen, reservePort } from '#dist/src/local/ports';
 import { appFor, eventually, loggedIn } from '../support/helpers.ts';
@@ -35,4 +37,15 @@ test('while Temporal is down a worker fails, or else waits in the background and
   } finally {
     await worker.stop();
   }
+});
+
+test('a worker that has stopped leaves no AsyncLocalStorage on, to slow the promises of its process', async (t) => {
+  const [run, disable] = ['run', 'disable'].map((name) => t.mock.method(AsyncLocalStorage.prototype, name));
+  const leftOn = async () => {
+    const app = await startTestApp();
+    await loggedIn(app).finally(app.close);
+    const disabled = disable.mock.calls.map((call) => call.this);
+    return new Set(run.mock.calls.map((call) => call.this).filter((storage) => !disabled.includes(storage))).size;
+  };
+  assert.equal(await leftOn(), await leftOn());
 });
