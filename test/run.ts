@@ -1,57 +1,73 @@
 // Starts one Temporal and one MongoDB, and runs the test files on them. Arguments narrow it: `npm test -- pauses`.
 // With `--old-peers` they run on Express 4 and mongoose 8. `upgrade` needs git's history, and runs only if it is named.
-import { spawn } from 'node:child_process';
-import { once } from 'node:events';
-import { mkdtemp, readdir, rm } from 'node:fs/promises';
-import { tmpdir } from 'node:os';
+// With `--threads` the workers inside the tests' own processes run workflows on a thread, as they do in production.
+import { mkdtemp, readdir, rm, statfs } from 'node:fs/promises';
+import { availableParallelism, tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { startMongo, startTemporal } from '#dist/src/local/servers';
-import { nodeFlags } from './support/cli.ts';
+import { runInLanes } from './support/lanes.ts';
+
+/** These start whole systems of their own, and too many at once would starve each other. */
+const heavyFiles = /\b(faults|browser)\//;
+/** These change what a whole process shares, or depend on nobody having done so. */
+const filesWithOwnProcess = /telemetry|connections/;
 
 const args = process.argv
   .slice(2)
   .map((arg) => (arg === '--old-peers' ? '--import=./test/support/old-peers.mjs' : arg));
-const [flags, filters] = [args.filter((arg) => arg.startsWith('--')), args.filter((arg) => !arg.startsWith('--'))];
+const flags = args.filter((arg) => arg.startsWith('--') && arg !== '--threads');
+const filters = args.filter((arg) => !arg.startsWith('--'));
 const files = (await readdir('test', { recursive: true }))
   .filter((file) => file.endsWith('.test.ts') && !file.includes('node_modules'))
   .map((file) => join('test', file))
   .filter((file) =>
     filters.length === 0 ? !file.includes('upgrade') : filters.some((filter) => file.includes(filter)),
-  );
-if (files.length === 0) throw new Error(`No test file matches ${filters.join(' or ')}.`);
+  )
+  .sort();
 
-const dataDir = await mkdtemp(join(tmpdir(), 'social-auth-'));
-// Memory is traded for time: Temporal collects its garbage less often, and Node 22 and later compile each module once.
+function stop(error) {
+  console.error(error.message);
+  process.exit(1);
+}
+
+if (files.length === 0) stop(new Error(`No test file matches ${filters.join(' or ')}.`));
+if (files.some((file) => file.includes('browser'))) {
+  const { ensureChromium } = await import('./support/chromium.ts');
+  process.env.CHROMIUM_PATH = await ensureChromium().catch(stop);
+}
+
+// Every server of the tests keeps its data in here. Linux's folder in memory spares them the waits for the disk.
+const inMemory = await statfs('/dev/shm').catch(() => undefined);
+const dataDir = await mkdtemp(join(inMemory?.bavail * inMemory?.bsize > 4e9 ? '/dev/shm' : tmpdir(), 'social-auth-'));
+// Temporal collects its garbage less often and does not spin on a second core, and Node 22 compiles each module once.
 process.env.GOGC ??= '400';
+process.env.GOMAXPROCS ??= String(Math.ceil(availableParallelism() / 2));
 process.env.NODE_COMPILE_CACHE ??= join(dataDir, 'compiled');
-const mongo = await startMongo({ dataDir, progress: console.error });
-const temporal = await startTemporal({ dataDir, progress: console.error });
+let [mongo, temporal] = [];
 try {
-  const env = {
-    ...process.env,
-    SOCIAL_AUTH_MONGO_URL: mongo.address,
-    TEMPORAL_ADDRESS: temporal.address,
-    SERVERS_ARE_SHARED: '1',
-  };
-  const options = [...nodeFlags, '--test', '--test-reporter=spec', '--test-timeout=420000', ...flags];
-  // These start whole systems of their own, and would starve the quick tests beside them.
-  const heavy = files.filter((file) => /browser|faults/.test(file));
-  // The others spend half their time waiting for timers.
-  const groups = [
-    { atOnce: 4, group: files.filter((file) => !heavy.includes(file)) },
-    { atOnce: 2, group: heavy },
-  ];
-  for (const { atOnce, group } of groups.filter(({ group }) => group.length > 0)) {
-    const tests = spawn(process.execPath, [...options, `--test-concurrency=${atOnce}`, ...group], {
-      stdio: 'inherit',
-      env,
-    });
-    for (const signal of ['SIGINT', 'SIGTERM'] as const) process.on(signal, () => tests.kill(signal));
-    const [code] = await once(tests, 'exit');
-    if (code !== 0) process.exitCode = 1;
-    if (tests.killed) break;
-  }
+  mongo = await startMongo({ dataDir, progress: console.error });
+  temporal = await startTemporal({ dataDir, progress: console.error });
+  const { totals, failed } = await runInLanes(files, {
+    // More than there are cores, since tests spend some of their time waiting for timers.
+    lanes: Math.min(availableParallelism() + 2, 8),
+    isHeavy: (file) => heavyFiles.test(file),
+    needsOwnProcess: (file) => filesWithOwnProcess.test(file),
+    env: {
+      ...process.env,
+      SOCIAL_AUTH_MONGO_URL: mongo.address,
+      TEMPORAL_ADDRESS: temporal.address,
+      SERVERS_ARE_SHARED: '1',
+      SERVER_DATA_DIR: dataDir,
+      // A thread for its workflows is two thirds of what a worker takes to start. Child processes keep theirs.
+      ...(!args.includes('--threads') && { TEMPORAL_DEBUG: '1' }),
+    },
+    flags,
+  });
+  const counts = Object.entries(totals).map(([name, count]) => `${name} ${count}`);
+  console.log(`ℹ ${counts.join(', ')}, in ${Math.round(process.uptime())} s`);
+  for (const file of failed) console.log(`✖ failed: ${file}`);
+  process.exitCode = failed.length > 0 ? 1 : 0;
 } finally {
-  await Promise.all([mongo.process?.stop(), temporal.process?.stop()]);
+  await Promise.all([mongo?.process?.stop(), temporal?.process?.stop()]);
   await rm(dataDir, { recursive: true, force: true });
 }

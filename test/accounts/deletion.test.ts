@@ -11,6 +11,8 @@ import {
 } from 'durable-social-auth';
 import { email } from 'durable-social-auth/backends';
 import { startWorker } from 'durable-social-auth/worker';
+import { revokeAllTokens } from '#dist/activities/steps/delete';
+import { marksOf } from '#dist/src/pipeline/step';
 import { commandFor } from '../support/cli.ts';
 import {
   activityNames,
@@ -213,11 +215,15 @@ describe('deleting a user', () => {
 });
 
 test('a provider that stays down is given up on, and reported', async (t) => {
-  const app = await appFor(t);
+  const { retry } = marksOf(revokeAllTokens).options;
+  const { initialInterval } = retry;
+  retry.initialInterval = 5;
+  const app = await appFor(t).finally(() => Object.assign(retry, { initialInterval }));
   const { user, person } = await loggedIn(app);
   app.provider.intercept.revoke = (_req, res) => res.sendStatus(503);
   await deleted(app, user);
   await assertGone(app, user, person);
+  assert.equal(app.provider.calls.revoke.length, 7);
   assert.match(JSON.stringify(app.logs), /A deletion has given up on revoking tokens at: fake/);
 });
 

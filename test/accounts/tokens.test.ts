@@ -3,7 +3,7 @@ import { afterEach, describe, test } from 'node:test';
 import { createSocialAuth } from 'durable-social-auth';
 import { oidc } from 'durable-social-auth/backends';
 import mongoose from 'mongoose';
-import { execute, nodeFlags } from '../support/cli.ts';
+import { execute } from '../support/cli.ts';
 import { gate, loggedIn, sharedApp, someone } from '../support/helpers.ts';
 
 describe('getAccessToken', () => {
@@ -56,7 +56,7 @@ describe('getAccessToken', () => {
       issuer: app.provider.url,
       userId: user._id,
     });
-    const other = execute(process.execPath, [...nodeFlags, 'test/fixtures/token-callers.ts', shared]);
+    const other = execute(process.execPath, ['test/fixtures/token-callers.js', shared]);
     await Promise.race([otherIsAsking.reached, other]);
     const mine = await Promise.all(Array.from({ length: 5 }, () => app.auth.getAccessToken(user, 'staff')));
     assert.deepEqual([[...mine, ...JSON.parse((await other).stdout)], refreshes()], [Array(10).fill(mine[0]), 1]);

@@ -16,6 +16,7 @@ import {
   sharedApp,
   someone,
   temporalOf,
+  waitOut,
 } from '../support/helpers.ts';
 
 const seen = { waitIds: new Map(), answers: [], welcomed: [], undone: [] };
@@ -64,7 +65,8 @@ async function waitOf(app, person) {
 async function waiting(app, person = someone()) {
   const browser = app.browser();
   const callback = await browser.authorize(person);
-  assert.equal((await browser.request(callback)).location, '/pending', JSON.stringify(app.logs.slice(-2)));
+  const reply = await waitOut(browser, browser.request(callback), callback);
+  assert.equal(reply.location, '/pending', JSON.stringify(app.logs.slice(-2)));
   const { id } = await waitOf(app, person);
   const { run } = await app.auth.models.User.db.collection('social_auth_waits').findOne({ _id: id });
   return { browser, callback, person, id, run };

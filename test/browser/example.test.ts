@@ -3,7 +3,8 @@ import { createServer } from 'node:net';
 import { after, before, test } from 'node:test';
 import mongoose from 'mongoose';
 import { listen } from '#dist/src/local/ports';
-import { goThroughProvider, launchChromium, startExample } from '../support/example.ts';
+import { launchChromium } from '../support/chromium.ts';
+import { goThroughProvider, startExample } from '../support/example.ts';
 import { eventually } from '../support/helpers.ts';
 
 let example;
@@ -169,6 +170,8 @@ test('Ctrl-C leaves no process, and a paused login finishes after everything has
   await heading(page, 'What is your email address?');
   const group = await example.interrupt();
   await eventually(() => assert.throws(() => process.kill(-group, 0), { code: 'ESRCH' }));
+  // For the next test. This login keeps the steps that it began with.
+  example.env.APPROVE_SIGN_UPS = '1';
   await example.start();
   await submitAddress(page, 'edsger@example.test');
   await page.goto(await mailedLink('edsger@example.test'));
@@ -176,16 +179,13 @@ test('Ctrl-C leaves no process, and a paused login finishes after everything has
 });
 
 test('with approval on, sign-ups wait through a restart, and are then approved or declined', async (t) => {
-  example.env.APPROVE_SIGN_UPS = '1';
-  const restart = () => example.interrupt().then(example.start);
-  await restart();
   const page = await open();
   for (const name of ['Karen Jones', 'Ken <b>Thompson']) {
     await page.goto(example.url);
     await goThroughProvider(page, 'Log in with Acme ID', name);
     await heading(page, 'Thank you');
   }
-  await restart();
+  await example.interrupt().then(example.start);
 
   const admin = await open();
   await admin.getByRole('link', { name: 'Approvals' }).click();

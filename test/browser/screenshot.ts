@@ -1,5 +1,5 @@
 // npm run screenshot: makes the README's picture of a login that is stuck because the mail server is down.
-import { launchChromium } from '../support/example.ts';
+import { launchChromium } from '../support/chromium.ts';
 import { openRun, pauseAtEmailForm, startExampleWithoutMail } from '../support/temporal-ui.ts';
 
 const [example, chromium] = [await startExampleWithoutMail(), await launchChromium()];

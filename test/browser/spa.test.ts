@@ -1,6 +1,7 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { launchChromium, startExample } from '../support/example.ts';
+import { launchChromium } from '../support/chromium.ts';
+import { startExample } from '../support/example.ts';
 
 test('a front end on another site logs in through a pause, and calls the API with its token', async (t) => {
   const [example, chromium] = [await startExample({}, 'examples/spa/start.ts'), await launchChromium()];

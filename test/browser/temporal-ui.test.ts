@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { createServer } from 'node:net';
 import { test } from 'node:test';
 import { listen } from '#dist/src/local/ports';
-import { launchChromium } from '../support/example.ts';
+import { launchChromium } from '../support/chromium.ts';
 import { openRun, pauseAtEmailForm, startExampleWithoutMail } from '../support/temporal-ui.ts';
 
 test('an operator finds a paused login and a broken one in the Temporal UI, reads each, and cancels it', async (t) => {

@@ -1,10 +1,14 @@
 import assert from 'node:assert/strict';
 import { existsSync, mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
-import { dirname, join } from 'node:path';
+import { basename, dirname, join } from 'node:path';
 import { test } from 'node:test';
+import { defaultDeletePipeline } from 'durable-social-auth';
 import * as steps from 'durable-social-auth/steps';
+import { waitEnders } from '#dist/activities/runner/wait-enders';
+import { finishDeletion } from '#dist/activities/steps/delete';
 import { errorFacts } from '#dist/src/base/errors';
 import { appSettings, backendSettings, ownBackendSettings } from '#dist/src/config/schema';
+import { frameworkSteps } from '#dist/src/setup/plans';
 import { cliPath, execute } from '../support/cli.ts';
 import { appFor } from '../support/helpers.ts';
 import { typeErrors } from '../support/tsc.ts';
@@ -12,15 +16,19 @@ import { providersPage } from './provider-table.ts';
 import { pages, samplesIn } from './samples.ts';
 
 const read = (page) => readFileSync(page, 'utf8');
-const firstColumn = (page) =>
-  [...read(page).matchAll(/^\| (.*?) \|/gm)].flatMap(([, cell]) =>
-    [...cell.matchAll(/`(\w+)`/g)].map(([, name]) => name),
+const sectionOf = (page, title) =>
+  read(page)
+    .split(/^## /m)
+    .find((section) => section.startsWith(title));
+const firstColumn = (page, section?) =>
+  [...(section ? sectionOf(page, section) : read(page)).matchAll(/^\| (.*?) \|/gm)].flatMap(([, cell]) =>
+    [...cell.matchAll(/`([\w:]+)`/g)].map(([, name]) => name),
   );
 
 /** Writes a page's TypeScript samples inside the package, where its own name resolves. */
 function writeSamples(t, page) {
   mkdirSync('.data', { recursive: true });
-  const folder = mkdtempSync('.data/samples-');
+  const folder = mkdtempSync(`.data/samples-${basename(page, '.md')}-`);
   t.after(() => rmSync(folder, { recursive: true }));
   const samples = samplesIn(page).filter(({ name }) => name.endsWith('.ts'));
   for (const { name, code } of samples) writeFileSync(join(folder, name), code);
@@ -40,33 +48,33 @@ test('every setting, error code and built-in step is listed, and no other', () =
     listed,
     Object.entries(errorFacts).map(([code, { status }]) => [code, status]),
   );
-  assert.deepEqual(
-    Object.values(steps).filter(({ name }) => !firstColumn('docs/built-in-steps.md').includes(name)),
-    [],
-  );
+  const builtIn = [...Object.values(steps), ...frameworkSteps, ...waitEnders, finishDeletion].map(({ name }) => name);
+  assert.deepEqual(new Set(firstColumn('docs/built-in-steps.md')), new Set(builtIn));
+  assert.deepEqual(firstColumn('docs/deleting.md', 'The steps'), [...defaultDeletePipeline]);
 });
 
 test('the reference has every member of auth, and every command with its options', async (t) => {
-  const [reference, { auth }] = [read('docs/reference.md'), await appFor(t, {}, { worker: false })];
-  assert.deepEqual(
-    Object.keys(auth).filter((name) => !new RegExp(`^\\| \`${name}\\b`, 'm').test(reference)),
-    [],
-  );
+  const { auth } = await appFor(t, {}, { worker: false });
+  const rowsOf = (title) =>
+    [...sectionOf('docs/reference.md', title).matchAll(/^\| `([\w-]+).*/gm)].map(([row, name]) => ({ row, name }));
+  assert.deepEqual(new Set(rowsOf('`createSocialAuth').map(({ name }) => name)), new Set(Object.keys(auth)));
+
   const help = async (...args) => (await execute(process.execPath, [cliPath, ...args, '--help'])).stdout;
-  const commands = [...(await help()).matchAll(/^ {2}([\w-]+)/gm)].map(([, name]) => name);
-  assert.ok(commands.length >= 10);
-  for (const command of commands) {
-    const row = reference.split('\n').findLast((line) => line.startsWith(`| \`${command}`));
-    const options = (await help(command)).match(/^ {2}--(?!config|json|help)[\w-]+/gm) ?? [];
-    assert.ok(row && options.every((option) => row.includes(option.trim())), command);
-  }
+  const optionsIn = (text) => new Set(text.match(/(?<=^ {2}|`)--[\w-]+/gm));
+  const rows = rowsOf('The commands').filter(({ name }) => !name.startsWith('--'));
+  assert.deepEqual(
+    rows.map(({ name }) => name).sort(),
+    [...(await help()).matchAll(/^ {2}([\w-]+)/gm)].map(([, name]) => name).sort(),
+  );
+  for (const { row, name } of rows)
+    assert.deepEqual(optionsIn(await help(name)), new Set([...optionsIn(row), '--config', '--json', '--help']), name);
 });
 
 test('the provider table is what the declarations give', async () => {
   assert.equal(read('docs/providers.md'), await providersPage(), 'run npm run docs');
 });
 
-test('every link between the pages leads somewhere', () => {
+test('every link between the pages leads somewhere, and one leads to each page', () => {
   const anchorsOf = (page) =>
     [...read(page).matchAll(/^#+ (.*)/gm)].map(([, title]) =>
       title
@@ -74,17 +82,29 @@ test('every link between the pages leads somewhere', () => {
         .replace(/[^\w -]/g, '')
         .replaceAll(' ', '-'),
     );
+  const reached = new Set(['README.md']);
   for (const page of pages) {
     for (const [, path, anchor] of read(page).matchAll(/\]\((?!https?:)([^)#]*)#?([^)]*)\)/g)) {
       const target = path ? join(dirname(page), path) : page;
+      reached.add(target);
       assert.ok(existsSync(target) && (!anchor || anchorsOf(target).includes(anchor)), `${page}: ${path}#${anchor}`);
     }
   }
+  assert.deepEqual(
+    pages.filter((page) => !reached.has(page)),
+    [],
+  );
 });
 
-for (const page of pages.filter((one) => read(one).includes('```ts'))) {
-  test(`the samples of ${page} compile`, async (t) => assert.equal(await typeErrors(...writeSamples(t, page)), ''));
-}
+test('the samples of every page compile', async (t) => {
+  const withSamples = pages.filter((page) => read(page).includes('```ts'));
+  const samples = withSamples.map((page) => writeSamples(t, page));
+  assert.ok(samples.length > 0 && samples.every((ofPage) => ofPage.length > 0));
+  // What a page declares of the package's own types would reach every other page in the same program.
+  const isApart = (_samples, index) => /declare (module|global)/.test(read(withSamples[index]));
+  for (const program of [samples.filter((...page) => !isApart(...page)).flat(), ...samples.filter(isApart)])
+    assert.equal(await typeErrors(...program), '');
+});
 
 test('the samples of docs/testing.md pass, on servers of their own', async (t) => {
   const { TEMPORAL_ADDRESS: _temporal, SOCIAL_AUTH_MONGO_URL: _mongo, ...env } = process.env;

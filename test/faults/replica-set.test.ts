@@ -7,7 +7,7 @@ import mongoose8 from 'mongoose8';
 import { examineMongo } from '#dist/src/cli/checks/mongodb';
 import { loadApp, openApp } from '#dist/src/setup/app';
 import { asOutage } from '#dist/src/storage/outage';
-import { scratchFolder } from '../support/cli.ts';
+import { newDataDir } from '../support/cli.ts';
 import { appFor, loggedIn, someone, waitOut } from '../support/helpers.ts';
 import { startReplicaSet } from '../support/replica-set.ts';
 
@@ -15,7 +15,7 @@ describe('on a replica set', () => {
   let set;
   let databases = 0;
   before(async () => {
-    set = await startReplicaSet(await scratchFolder({ after: (remove) => process.once('beforeExit', remove) }));
+    set = await startReplicaSet(await newDataDir());
   });
   after(() => set?.process.stop());
 

@@ -138,8 +138,9 @@ test('a dump that is larger than the heap imports, and one of its users logs in'
   const file = join(await scratchFolder(t), 'large.json');
   const rows = JSON.parse(await readFile(dump, 'utf8'));
   const [user, link] = [rows[0], rows.find(({ model }) => model !== 'auth.user')];
-  const [heapMb, biography] = [128, 'x'.repeat(14_000)];
-  for (let first = 1; first <= 10_000; first += 1000) {
+  const [heapMb, users] = [128, Number(process.env.IMPORTED_USERS ?? 10_000)];
+  const biography = 'x'.repeat(140e6 / users);
+  for (let first = 1; first <= users; first += 1000) {
     const batch = Array.from({ length: 1000 }, (_, index) => first + index).flatMap((pk) => [
       { ...user, pk, fields: { ...user.fields, username: `user${pk}`, biography } },
       { ...link, pk, fields: { ...link.fields, user: pk, uid: String(pk) } },
@@ -154,7 +155,7 @@ test('a dump that is larger than the heap imports, and one of its users logs in'
   );
   assert.equal(code, 0, stderr);
   assert.match(stderr, /Read \d+ users and \d+ links so far/);
-  assert.match(stdout, /Users: 10000 imported.*\nLinks: 10000 imported/);
+  assert.match(stdout, new RegExp(`Users: ${users} imported.*\nLinks: ${users} imported`));
   assert.equal((await loggedIn(app, { id: 7351 })).user.username, 'user7351');
 });
 

@@ -8,9 +8,6 @@ export const cliPath = resolve('dist/src/cli/main.js');
 /** What a child process keeps of this one's environment: nothing that could be taken for a setting. */
 export const bareEnv = { PATH: process.env.PATH, NODE_COMPILE_CACHE: process.env.NODE_COMPILE_CACHE };
 
-/** Node's flags for a TypeScript file of the tests. A loader slows every start, so only a Node that needs one gets it. */
-export const nodeFlags = process.features.typescript ? [] : ['--import', 'tsx'];
-
 /** Runs a program, and gives its exit code and what it printed. */
 export function execute(program, args, options = {}) {
   return new Promise<{ code: number; stdout: string; stderr: string }>((done) => {
@@ -39,6 +36,9 @@ export function commandFor({ config, provider }, moreEnv = {}) {
   };
   return (...args) => execute(process.execPath, [cliPath, ...args], { env, cwd: 'test/fixtures' });
 }
+
+/** A folder for servers' data. The test command names a quick one, which it removes. */
+export const newDataDir = () => mkdtemp(join(process.env.SERVER_DATA_DIR ?? tmpdir(), 'social-auth-data-'));
 
 /** An empty folder outside the checkout, for one test. */
 export async function scratchFolder(t) {

@@ -1,11 +1,8 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { existsSync } from 'node:fs';
-import { mkdtemp, rm } from 'node:fs/promises';
-import { tmpdir } from 'node:os';
-import { delimiter, join } from 'node:path';
-import { chromium } from 'playwright-core';
+import { rm } from 'node:fs/promises';
 import { reservePort } from '#dist/src/local/ports';
+import { newDataDir } from './cli.ts';
 
 const portVariables = [
   'PORT',
@@ -22,11 +19,11 @@ const portVariables = [
 export async function startExample(moreEnv = {}, script = 'examples/start.ts') {
   const ports = {};
   for (const variable of portVariables) ports[variable] = await reservePort(variable);
-  const dataDir = await mkdtemp(join(tmpdir(), 'social-auth-example-'));
+  const dataDir = await newDataDir();
   const {
     SOCIAL_AUTH_MONGO_URL: _mongo,
     TEMPORAL_ADDRESS: _temporal,
-    NODE_TEST_CONTEXT: _test,
+    TEMPORAL_DEBUG: _debug,
     ...inherited
   } = process.env;
   const env = { ...inherited, ...ports, DATA_DIR: dataDir, ...moreEnv };
@@ -70,29 +67,6 @@ export async function startExample(moreEnv = {}, script = 'examples/start.ts') {
     throw error;
   });
   return example;
-}
-
-/** Starts the Chromium or Chrome of this machine. */
-export function launchChromium() {
-  const onPath = ['chromium', 'chromium-browser', 'google-chrome'].flatMap((name) =>
-    process.env.PATH.split(delimiter).map((folder) => join(folder, name)),
-  );
-  const candidates = [
-    process.env.CHROMIUM_PATH,
-    ...onPath,
-    '/Applications/Google Chrome.app/Contents/MacOS/Google Chrome',
-    chromium.executablePath(),
-  ];
-  const executablePath = candidates.find((path) => path && existsSync(path));
-  if (!executablePath)
-    throw new Error('The browser tests need Chromium. Install it (apt-get install chromium), or set CHROMIUM_PATH.');
-  // Nothing but loopback resolves, so no page can reach out.
-  const args = [
-    '--disable-gpu',
-    '--disable-quic',
-    '--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE localhost, EXCLUDE 127.0.0.1',
-  ];
-  return chromium.launch({ executablePath, args });
 }
 
 /** Clicks a provider's button on the example's page, and says who is there. */

@@ -4,6 +4,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { startTestApp, type TestApp } from 'durable-social-auth/testing';
 import { Keyring } from '#dist/src/base/keyring';
 import { createClient } from '#dist/src/temporal/connection';
+import { runIdOf } from '#dist/src/web/runs/ids';
 
 type Start = Parameters<typeof startTestApp>;
 
@@ -103,6 +104,12 @@ export function temporalOf(t, { config }) {
 
 /** The id of the run that the app last logged. */
 export const lastRun = (app) => app.logs.findLast((line) => line.run).run;
+
+/** The id of the run that a callback starts. */
+export function runOfCallback(url) {
+  const { pathname, searchParams } = new URL(url);
+  return runIdOf('authenticate', pathname.split('/').at(-2), searchParams.get('state'));
+}
 
 /** The names of a history's activities, local and regular, in order. */
 export function activityNames({ events }) {

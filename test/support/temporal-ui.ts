@@ -1,3 +1,4 @@
+import assert from 'node:assert/strict';
 import { goThroughProvider, startExample } from './example.ts';
 import { eventually } from './helpers.ts';
 
@@ -19,8 +20,10 @@ export async function openRun(page, example, query) {
   const links = page.getByRole('link', { name: /^login-/ });
   await eventually(async () => {
     await page.goto(`${example.uiUrl}/namespaces/default/workflows?query=${encodeURIComponent(query)}`);
-    await links.first().waitFor({ timeout: 5000 });
-  }, 40_000);
+    // However long a busy machine takes to draw the list, it is loaded again only once it has shown to be empty.
+    await links.or(page.getByText('No Workflows Found')).first().waitFor();
+    assert.equal(await links.count(), 1);
+  }, 60_000);
   const id = await links.innerText();
   await links.click();
   return id.trim();

@@ -1,7 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import { mkdtemp, rm } from 'node:fs/promises';
-import { tmpdir } from 'node:os';
-import { join } from 'node:path';
+import { rm } from 'node:fs/promises';
 import mongoose from 'mongoose';
 import { Keyring } from '#dist/src/base/keyring';
 import { FakeProvider } from '#dist/src/local/fake-provider';
@@ -10,7 +8,7 @@ import { ServerProcess } from '#dist/src/local/process';
 import { startMongo, startTemporal } from '#dist/src/local/servers';
 import { createClient } from '#dist/src/temporal/connection';
 import { TestBrowser } from '#dist/src/testing/browser';
-import { bareEnv, nodeFlags } from '../cli.ts';
+import { bareEnv, newDataDir } from '../cli.ts';
 import { startReplicaSet } from '../replica-set.ts';
 
 const here = 'test/support/cluster';
@@ -26,7 +24,7 @@ export async function startCluster({
   preload = undefined,
   replicaSet = false,
 } = {}) {
-  const dataDir = await mkdtemp(join(tmpdir(), 'social-auth-cluster-'));
+  const dataDir = await newDataDir();
   const options = { dataDir, progress: console.error };
   const [mongo, temporal] = await Promise.all([
     replicaSet ? startReplicaSet(dataDir) : startMongo({ ...options, env: {} }),
@@ -52,7 +50,7 @@ export async function startCluster({
   const processes = [];
   const spawnNode = async (title, args, port, PRELOAD = '') => {
     const onOutput = (text) => (cluster.output += text);
-    const child = new ServerProcess(title, process.execPath, [...nodeFlags, ...args], () => isListening(port), {
+    const child = new ServerProcess(title, process.execPath, args, () => isListening(port), {
       env: { ...env, PRELOAD },
       onOutput,
     });
@@ -89,7 +87,7 @@ export async function startCluster({
       const command = [
         'dist/src/cli/main.js',
         'worker',
-        `${here}/config.ts`,
+        `${here}/config.js`,
         `--ready-port=${port}`,
         '--concurrency=80',
       ];
@@ -104,7 +102,7 @@ export async function startCluster({
   };
   try {
     [cluster.webs, cluster.workers] = await Promise.all([
-      Promise.all(ports.map((port) => spawnNode('A web process', [`${here}/web.ts`, String(port)], port, preload))),
+      Promise.all(ports.map((port) => spawnNode('A web process', [`${here}/web.js`, String(port)], port, preload))),
       Promise.all(Array.from({ length: workerCount }, () => cluster.startWorker())),
     ]);
     return cluster;

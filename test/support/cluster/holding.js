@@ -3,9 +3,9 @@
 import { Context } from '@temporalio/activity';
 import mongoose from 'mongoose';
 
-const [takenPoints, heldRuns] = [new Set<string>(), new Set<string>()];
+const [takenPoints, heldRuns] = [new Set(), new Set()];
 /** Counted for each attempt, so that a step which is tried again on a busy machine meets the same points. */
-const pointsPassed = new WeakMap<Context, number>();
+const pointsPassed = new WeakMap();
 
 async function point() {
   let attempt;

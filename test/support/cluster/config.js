@@ -1,10 +1,11 @@
 // The config of every process in a cluster. What a person's profile says decides what the steps do.
+// What those processes load is JavaScript, because a loader would slow each of their many starts.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { AuthError, defaultPipeline, defineConfig, partial, redirect, step, waitForApp } from 'durable-social-auth';
 import { oauth2, oidc } from 'durable-social-auth/backends';
 import mongoose from 'mongoose';
 
-if (process.env.PRELOAD) await import(`./${process.env.PRELOAD}.ts`);
+if (process.env.PRELOAD) await import(`./${process.env.PRELOAD}.js`);
 
 const { providerUrl, mongoUrl, ...settings } = JSON.parse(process.env.CLUSTER);
 export const connection = await mongoose

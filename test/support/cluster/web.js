@@ -2,7 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import MongoStore from 'connect-mongo';
 import { createSocialAuth } from 'durable-social-auth';
 import { createSite } from '#dist/src/testing/site';
-import config, { connection } from './config.ts';
+import config, { connection } from './config.js';
 
 const auth = await createSocialAuth(config);
 const store = MongoStore.create({ client: connection.getClient(), autoRemove: 'disabled' });
