@@ -8,9 +8,11 @@ import {
   appFor,
   countLinks,
   countUsers,
+  eventually,
   gate,
   lastRun,
   loggedIn,
+  runOfCallback,
   sharedApp,
   someone,
   temporalOf,
@@ -80,11 +82,17 @@ test('a cancellation that meets fused steps undoes nothing that they have made f
   const url = await browser.authorize(someone());
   const reply = waitOut(browser, browser.request(url), url);
   await held.reached;
-  const [{ holders }] = await app.auth.models.User.db.collection('social_auth_claims').find().toArray();
-  await temporalOf(t, app).workflow.getHandle(holders[0]).cancel();
+  const handle = temporalOf(t, app).workflow.getHandle(runOfCallback(url));
+  await handle.cancel();
+  // Temporal holds a cancellation back until the workflow task that runs the local activity is renewed.
+  const hasBeenTold = ({ events }) => {
+    const requested = events.findIndex((event) => event.workflowExecutionCancelRequestedEventAttributes);
+    return requested !== -1 && events.slice(requested).some((event) => event.workflowTaskStartedEventAttributes);
+  };
+  await eventually(async () => assert.ok(hasBeenTold(await handle.fetchHistory())));
+  assert.deepEqual(activityNames(await handle.fetchHistory()), ['exchange_code', 'first'], 'fused steps are under way');
   held.open();
-  await reply;
-  assert.ok(!undone.includes(true), 'an undo was told that the user goes');
+  assert.deepEqual([(await reply).error, undone], [undefined, []]);
   assert.deepEqual([await countUsers(app), await countLinks(app, { pending: { $ne: true } })], [1, 1]);
 });
 

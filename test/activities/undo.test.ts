@@ -2,12 +2,14 @@ import assert from 'node:assert/strict';
 import { beforeEach, describe, test } from 'node:test';
 import { AuthError, defaultPipeline, partial, step } from 'durable-social-auth';
 import {
+  activityNames,
   countLinks,
   countUsers,
   eventually,
   gate,
   lastRun,
   loggedIn,
+  runOfCallback,
   sharedApp,
   someone,
   temporalOf,
@@ -136,14 +138,19 @@ describe('what a run makes, and undoes', () => {
     assert.deepEqual([(await doomed).error, await traces(person), Boolean(await other.user())], ['no', [1, 1], true]);
   });
 
-  test('a link that is not finished lets nobody into the account', async () => {
+  test('a link that is not finished lets nobody into the account', async (t) => {
     const [held, { browser, user }, identity] = [gate(), await loggedIn(app), someone()];
     faults.held = { billing: () => held.pass().then(() => Promise.reject(new AuthError('no'))) };
     const linking = browser.login({ ...identity, fault: 'held' });
     await held.reached;
     const other = app.browser();
-    const login = waitOut(other, other.login(identity));
-    setTimeout(held.open, 600);
+    const url = await other.authorize(identity);
+    const login = waitOut(other, other.request(url), url);
+    const handle = temporalOf(t, app).workflow.getHandle(runOfCallback(url));
+    // The login has looked the identity up, and is now waiting for the linking to let go of it.
+    await eventually(async () => assert.ok(activityNames(await handle.fetchHistory()).includes('create_user')));
+    assert.equal(await countLinks(app, { uid: identity.sub, user: user._id, pending: true }), 1);
+    held.open();
     await Promise.all([linking, login]);
     assert.notEqual((await other.user())._id, user._id);
   });

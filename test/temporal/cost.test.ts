@@ -1,8 +1,9 @@
 import assert from 'node:assert/strict';
+import { createHash } from 'node:crypto';
 import { describe, test } from 'node:test';
 import { Client, Connection } from '@temporalio/client';
 import { NativeConnection, Worker } from '@temporalio/worker';
-import { defaultPipeline } from 'durable-social-auth';
+import { defaultPipeline, waitForApp } from 'durable-social-auth';
 import { email } from 'durable-social-auth/backends';
 import { execute } from '../support/cli.ts';
 import { activityNames, appFor, lastRun, loggedIn, sharedApp, someone, temporalOf } from '../support/helpers.ts';
@@ -15,14 +16,23 @@ describe('what a login asks of MongoDB and Temporal', () => {
       backend('other', {
         pipeline: defaultPipeline.before('create_user', 'associate_by_email').after('user_details', refuse),
       }),
+      backend('approved', { pipeline: defaultPipeline.after('user_details', approval) }),
       email(),
     ],
+    loginCodeRedirects: ['myapp://done'],
+    revokeTokensOnDisconnect: true,
   }));
   function refuse({ response }) {
     return response.refuse ? { user: null } : undefined;
   }
+  function approval({ isNew, strategy: { answer } }) {
+    if (isNew && !answer) return waitForApp('approval');
+    return answer?.refuse ? { user: null } : undefined;
+  }
   const operationsOf = async (work) => {
     const { db } = app.auth.models.User.db;
+    // The profile's usual size would drop the earliest operations.
+    await db.createCollection('system.profile', { capped: true, size: 2 ** 26 });
     await db.command({ profile: 2 });
     await work();
     await db.command({ profile: 0 });
@@ -71,8 +81,25 @@ describe('what a login asks of MongoDB and Temporal', () => {
       await app.auth.endSessions(user);
       await browser.request('/login/email/', { form: { email: 'index@example.test' } });
       await browser.request((await app.nextMail()).link);
+      await app.auth.getAccessToken(user, 'fake', { refresh: true });
+
+      const applicants = [someone(), someone(), someone()];
+      for (const one of [...applicants, applicants[0]]) await app.browser().login(one, { backend: 'approved' });
+      const [first] = await app.auth.waiting('approval', { limit: 1 });
+      const [second] = await app.auth.waiting('approval', { after: first.id });
+      assert.equal((await app.auth.answer(first.id, {})).status, 'done');
+      assert.equal((await app.auth.answer(second.id, { refuse: true })).status, 'refused');
+
+      const code_challenge = createHash('sha256').update('verifier').digest('base64url');
+      const { location } = await app.browser().login(person, { next: 'myapp://done', code_challenge });
+      const json = { login_code: new URL(location).searchParams.get('login_code'), code_verifier: 'verifier' };
+      assert.equal((await app.browser().request('/login-code/', { json })).status, 200);
+
+      const waiting = await app.auth.models.User.findOne({ username: applicants[2].sub });
+      for (const one of [user, waiting]) await (await app.auth.deleteUser(one)).finished;
     });
-    assert.ok(operations.length > 50);
+    const collections = (await app.auth.models.User.db.db.collections()).map(({ namespace }) => namespace);
+    assert.deepEqual(new Set(operations.map(({ ns }) => ns)), new Set(collections), 'every collection was used');
     assert.deepEqual(
       operations.filter(({ planSummary }) => planSummary === 'COLLSCAN').map(({ command }) => command),
       [],
