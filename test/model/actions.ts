@@ -1,0 +1,237 @@
+// What people, the app and operators do. A feature that is added to the product adds its actions here.
+import assert from 'node:assert/strict';
+import { setTimeout as sleep } from 'node:timers/promises';
+import fc from 'fast-check';
+import { assertInvariants, assertNoTrace } from './invariants.ts';
+import { answer, judgeReply } from './logins.ts';
+import { profileOf } from './model.ts';
+import { providers } from './site.ts';
+
+/** Mostly one person, so that a short sequence has their actions meet. */
+const aBrowser = fc.constantFrom(0, 1, 0, 1, 0, 1, 2, 3);
+const aProvider = fc.constantFrom(...providers);
+/** Chooses among whatever there is by the time that the action runs. */
+const aPick = fc.nat(5);
+const mostly = fc.constantFrom(true, true, true, false);
+const pick = (list, index) => list[index % list.length];
+const isAtForm = ({ form }) => form !== undefined;
+
+export async function logIn(model, world, browser, provider, isHonest = true) {
+  const [profile, forTag] = [profileOf(browser.person, provider, !isHonest), model.userOf(browser)];
+  const { run, reply } = await world.logIn(browser, provider, profile);
+  await judgeReply(model, world, browser, { run, profile, forTag }, reply);
+}
+
+export async function sendForm(model, world, browser) {
+  const { form } = browser;
+  const reply = await world.jarOf(browser).request(`/complete/${form.profile.sub.split('-').at(-1)}/`, {
+    form: { accept: '1' },
+  });
+  if (!form.isOver && !model.userOf(browser))
+    return judgeReply(model, world, browser, { ...form, hasAccepted: true, isResumed: true }, reply);
+  assert.ok(reply.error, 'the form of a run that is over leads nowhere');
+  if (!form.isOver) await world.operate.cancel(form.run).then(() => world.ended(form.run));
+  browser.form = undefined;
+}
+
+/** A logout and `auth.login` tell the browser's paused run to undo itself, and do not wait for that. */
+async function leaveForm(world, browser) {
+  if (browser.form) await world.ended(browser.form.run);
+  browser.form = undefined;
+}
+
+async function logInAs(model, world, browser, { tag }) {
+  const { error } = await world.jarOf(browser).request(`/log-in-as/${tag}`, { form: {} });
+  assert.equal(error, model.mayLogIn(tag) ? undefined : 'inactive_user', 'auth.login takes members, and nobody else');
+  if (error) return;
+  browser.tag = tag;
+  await leaveForm(world, browser);
+}
+
+/** Each has its weight, its arguments, when it can be done, and what it does. */
+const actions = {
+  logIn: {
+    weight: 10,
+    takes: [aBrowser, aProvider, mostly],
+    run: (model, world, index, ...how) => logIn(model, world, model.browsers[index], ...how),
+  },
+
+  logInTwiceAtOnce: {
+    weight: 2,
+    takes: [aProvider, aProvider],
+    when: ({ config, browsers: [one, other] }) =>
+      !config.oneSession && !config.forceEmailValidation && !one.tag && !other.tag,
+    async run(model, world, ...chosen) {
+      const logins = await Promise.all(
+        chosen.map(async (provider, index) => {
+          const [browser, profile] = [model.browsers[index], profileOf('ada', provider)];
+          return { browser, profile, isResumed: true, ...(await world.logIn(browser, provider, profile)) };
+        }),
+      );
+      const rank = ({ reply }) => Number(reply.location !== '/') + Number(Boolean(reply.error));
+      for (const { browser, reply, ...login } of logins.sort((one, other) => rank(one) - rank(other)))
+        await judgeReply(model, world, browser, login, reply);
+    },
+  },
+
+  sendForm: {
+    weight: 8,
+    takes: [aPick],
+    when: (model) => model.browsers.some(isAtForm),
+    run: (model, world, index) => sendForm(model, world, pick(model.browsers.filter(isAtForm), index)),
+  },
+
+  answer: {
+    weight: 9,
+    takes: [aPick, mostly],
+    when: (model) => model.applications.size > 0,
+    run: (model, world, index, yes) => answer(model, world, pick([...model.applications.values()], index), yes),
+  },
+
+  disconnect: {
+    weight: 2,
+    takes: [aPick, aProvider],
+    when: (model) => model.browsers.some((browser) => model.userOf(browser)),
+    async run(model, world, index, provider) {
+      const browser = pick(
+        model.browsers.filter((one) => model.userOf(one)),
+        index,
+      );
+      const own = [...model.links].filter(([, tag]) => tag === browser.tag).map(([sub]) => sub);
+      const leaving = own.filter((sub) => sub.endsWith(provider));
+      const expected = leaving.length === 0 ? 'not_linked' : own.length === leaving.length && 'last_login_method';
+      assert.equal((await world.jarOf(browser).disconnect(provider)).error, expected || undefined);
+      await leaveForm(world, browser);
+      for (const sub of expected ? [] : leaving) model.links.delete(sub);
+    },
+  },
+
+  /** As a password reset would, which finds a user by a query of the app's own. */
+  authLogin: {
+    weight: 3,
+    takes: [aBrowser, aPick],
+    async run(model, world, index, which) {
+      const user = pick(await world.users(), which);
+      if (user) await logInAs(model, world, model.browsers[index], user);
+    },
+  },
+
+  signUpByTheAppsOwnForm: {
+    weight: 2,
+    takes: [aBrowser],
+    async run(model, world, index) {
+      const user = await world.auth.models.User.create({ username: `own-${model.accounts.size}` });
+      model.admit(user);
+      await logInAs(model, world, model.browsers[index], user);
+    },
+  },
+
+  logOut: {
+    weight: 3,
+    takes: [aBrowser],
+    async run(model, world, index) {
+      const browser = model.browsers[index];
+      await world.jarOf(browser).logout();
+      browser.tag = undefined;
+      await leaveForm(world, browser);
+    },
+  },
+
+  endSessions: {
+    weight: 1,
+    takes: [aPick],
+    when: (model) => model.members.length > 0,
+    async run(model, world, index) {
+      const account = pick(model.members, index);
+      await world.auth.endSessions(account);
+      model.endSessions(account.tag);
+    },
+  },
+
+  banOrForgive: {
+    weight: 2,
+    takes: [aPick],
+    when: (model) => model.members.length > 0,
+    async run(model, world, index) {
+      const account = pick(model.members, index);
+      account.isBanned = !account.isBanned;
+      await world.auth.models.User.updateOne({ tag: account.tag }, { isActive: !account.isBanned });
+    },
+  },
+
+  deleteUser: {
+    weight: 4,
+    takes: [aPick],
+    async run(model, world, index) {
+      const user = pick(await world.users(), index);
+      if (!user) return;
+      const links = await world.auth.models.UserSocialAuth.find({ user: user._id });
+      await (await world.auth.deleteUser(user)).finished;
+      model.delete(user);
+      assert.equal(world.journal.farewells.at(-1), user.email, "the app's deletion steps see the user");
+      const revoked = world.provider.calls.revoke.map(({ body }) => body.token);
+      for (const { refresh_token: token } of links.map(({ extraData }) => extraData))
+        assert.ok(!token || revoked.includes(token), "a deleted user's tokens are revoked");
+      await assertNoTrace(world, user);
+    },
+  },
+
+  /** While the CRM is down, the background step of each login is retried. */
+  breakOrMendTheCrm: {
+    weight: 2,
+    takes: [],
+    async run(model, { journal, ended }) {
+      journal.isCrmDown = !journal.isCrmDown;
+      if (!journal.isCrmDown) await Promise.all([sleep(500), ...model.finishedRuns.map(ended)]);
+    },
+  },
+
+  operate: {
+    weight: 4,
+    takes: [fc.constantFrom('cancel', 'terminate', 'terminate', 'reset'), aPick],
+    async run(model, world, how, index) {
+      const open = [...model.forms, ...model.applications.values()].filter(({ isTerminated }) => !isTerminated);
+      const chosen = pick([...open, ...(how === 'reset' ? model.finishedRuns.map((run) => ({ run })) : [])], index);
+      if (!chosen) return;
+      await world.operate[how](chosen.run);
+      await world.ended(chosen.run);
+      if (how === 'terminate') model.terminated.add(chosen.profile.sub);
+      // Nothing tells the list of a termination.
+      if (how === 'terminate' && chosen.id) chosen.isTerminated = true;
+      else model.endRun(chosen.run);
+    },
+  },
+};
+
+/** The actions as fast-check's commands, each followed by the invariants. */
+export const commands = fc.oneof(
+  ...Object.entries(actions).map(([name, { weight, takes, when = () => true, run }]) => ({
+    weight,
+    arbitrary: fc.tuple(...takes).map((args) => ({
+      check: when,
+      async run(model, world) {
+        await run(model, world, ...args);
+        await assertInvariants(model, world);
+      },
+      toString: () => `${name}(${args.join(', ')})`,
+    })),
+  })),
+);
+
+/** Everybody who may log in can: each person, by each provider, with whatever their sign-up needs. */
+export async function letEverybodyIn(model, world, person) {
+  for (const provider of providers) {
+    const browser = { person };
+    model.browsers.push(browser);
+    const { sub } = profileOf(person, provider);
+    for (let tries = 0; !browser.tag && !model.accounts.get(model.links.get(sub))?.isBanned; tries++) {
+      assert.ok(tries < 4, `${sub} cannot get in`);
+      await logIn(model, world, browser, provider);
+      if (browser.form) await sendForm(model, world, browser);
+      while (model.applications.size > 0) await answer(model, world, [...model.applications.values()][0], true);
+      // A form that is open in another browser holds its identity.
+      for (const other of model.browsers.filter(isAtForm)) await sendForm(model, world, other);
+      await assertInvariants(model, world);
+    }
+  }
+}

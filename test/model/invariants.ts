@@ -1,0 +1,76 @@
+// What must hold after every action. A feature that is added to the product adds its promises here.
+import assert from 'node:assert/strict';
+
+export async function assertInvariants(model, world) {
+  const [users, links, waits] = await Promise.all([
+    world.users(),
+    world.db
+      .collection('social_auth_links')
+      .find({ pending: { $ne: true } })
+      .toArray(),
+    world.waits(),
+  ]);
+  const tagOf = (id) => users.find(({ _id }) => String(_id) === String(id))?.tag;
+
+  for (const browser of model.browsers.filter((one) => one.tag || one.wasIn)) {
+    const user = await world.jarOf(browser).user();
+    assert.equal(user?.tag, model.userOf(browser), 'a browser has the session that it was given, and no other');
+    browser.wasIn = true;
+  }
+  assert.deepEqual(
+    new Map(links.map(({ uid, user }) => [uid, tagOf(user)])),
+    model.links,
+    'the finished links are those of logins that were let through',
+  );
+  assert.deepEqual(
+    waits.map(({ id }) => id).sort(),
+    [...model.applications.values()].map(({ id }) => id).sort(),
+    'each sign-up that waits is listed once',
+  );
+  for (const { name, id, about } of waits)
+    if (name === 'payment') assert.equal(world.journal.orders.get(about.sub), id, "an order has its wait's id");
+
+  for (const { tag, email } of model.members)
+    assert.equal(users.find((user) => user.tag === tag)?.email ?? email, email, 'nothing changes an address');
+  assert.deepEqual(
+    model.members.filter(({ _id, tag }) => tagOf(_id) !== tag),
+    [],
+    'no member is removed',
+  );
+  for (const user of users) assertExplained(model, world, user);
+  assertStepsWereDue(model, world.journal);
+}
+
+/** A row is a member's, what is left of an anonymised user, or a sign-up's that may yet finish. */
+function assertExplained(model, { journal }, user) {
+  const account = model.accounts.get(user.tag);
+  if (account?.isDeleted) {
+    assert.ok(model.config.anonymise, 'a deleted user is gone');
+    assert.deepEqual([user.fullname, user.email], [undefined, undefined], 'nothing names a deleted person');
+  } else if (!account) {
+    const { sub } = journal.steps.find(({ tag }) => tag === user.tag) ?? {};
+    assert.ok(model.isSigningUp(sub) || model.terminated.has(sub), 'a sign-up that is over leaves no user');
+  }
+}
+
+/** Judges the steps that ran since the last action by how things stood then, as one may have been under way. */
+function assertStepsWereDue(model, journal) {
+  for (const { name, tag, sub } of journal.steps.slice(journal.judged ?? 0)) {
+    const [then, now] = [journal.accounts?.get(tag), model.accounts.get(tag)];
+    assert.ok(!then?.isDeleted, 'no step runs for a deleted user');
+    if (name !== 'sync') continue;
+    assert.ok(!(then?.isBanned && now.isBanned), 'no background step runs for a banned user');
+    assert.ok(now?.isDeleted || now?.subs.has(sub), "a background step meets no user but its login's own");
+  }
+  Object.assign(journal, { judged: journal.steps.length, accounts: structuredClone(model.accounts) });
+}
+
+/** No record refers to a deleted user, but the lock, which is filed under their id. */
+export async function assertNoTrace({ db }, { _id }) {
+  for (const collection of await db.collections()) {
+    const found = await collection
+      .find({ $or: ['user', 'userId', 'result.userId'].map((field) => ({ [field]: { $in: [_id, String(_id)] } })) })
+      .toArray();
+    assert.deepEqual(found, [], `nothing in ${collection.collectionName} names a deleted person`);
+  }
+}

@@ -1,0 +1,104 @@
+// What a login, and an answer to its wait, may come to. Each judges what happened, and then tells the model of it.
+import assert from 'node:assert/strict';
+import { waitOut } from '../support/helpers.ts';
+
+/** The tag of the user whom a sign-up's steps last saw. */
+const halfMadeTag = ({ journal }, sub) =>
+  journal.steps.findLast((step) => step.sub === sub && step.name !== 'sync')?.tag;
+
+/** Follows a reply to its end. `login` has the `run`, the `profile`, and `forTag` if someone was logged in. */
+export async function judgeReply(model, world, browser, login, first) {
+  const jar = world.jarOf(browser);
+  let reply = await waitOut(jar, first);
+  browser.form = undefined;
+  while (reply.location?.includes('/email-sent/')) {
+    const { link } = await world.nextMail();
+    // That mailbox is somebody else's.
+    if (!login.profile.email_verified) return;
+    reply = await waitOut(jar, jar.request(link));
+  }
+  if (reply.body === 'Form') browser.form = { ...login, tag: halfMadeTag(world, login.profile.sub) };
+  else if (reply.location?.startsWith('/pending/')) await judgeWait(model, world, login, reply.location.slice(9));
+  else if (reply.error) judgeRefusal(model, login, reply.error);
+  else await judgeSuccess(model, world, browser, login);
+}
+
+async function judgeWait(model, world, { profile, run }, name) {
+  assert.equal(model.ownerOf(profile), undefined, 'someone who has an account is not asked to wait');
+  const [waits, earlier] = [await world.waits(), model.applications.get(profile.sub)];
+  const isNamesakes = ({ about }) => model.config.byEmail && profile.email_verified && about.email === profile.email;
+  const wait = waits.find(({ about }) => about.sub === profile.sub) ?? waits.find(isNamesakes);
+  assert.equal(wait?.name, name, 'the page that the person is sent to is that of a listed wait');
+  if (earlier && !earlier.isTerminated) assert.equal(wait.id, earlier.id, 'a second login opens no second wait');
+  else if (wait.about.sub === profile.sub) noteWait(model, wait);
+  if (wait.run !== run) await world.ended(run);
+}
+
+function noteWait(model, { id, name, run, about: { sub, email, tag } }) {
+  const profile = { sub, email, email_verified: !email.startsWith('boss') };
+  model.applications.set(sub, { id, name, run, profile, tag });
+}
+
+function judgeRefusal(model, { profile, forTag, isResumed }, code) {
+  const [owner, linked] = [forTag ?? model.ownerOf(profile), model.links.get(profile.sub)];
+  const isHeld = model.isSigningUp(profile.sub) || model.terminated.has(profile.sub);
+  const reasons = {
+    inactive_user: owner && !model.mayLogIn(owner),
+    already_associated: (forTag && linked && linked !== forTag) || (owner && !linked && isHeld),
+    // The person has signed up by another provider meanwhile, and is linked to that account when they try again.
+    account_changed: isResumed && owner && !linked,
+    account_conflict: !linked && model.members.filter(({ email }) => email === profile.email).length > 1,
+  };
+  assert.ok(reasons[code], `nothing explains the error ${code}`);
+  if (code === 'inactive_user') model.link(profile, owner);
+}
+
+async function judgeSuccess(model, world, browser, { profile, forTag, run, hasAccepted }) {
+  const [user, owner] = [await world.jarOf(browser).user(), forTag ?? model.ownerOf(profile)];
+  assert.ok(user, 'a login that is not refused gives a session');
+  if (owner) assert.equal(user.tag, owner, 'a login ends in the account of its identity');
+  else {
+    const { approval, form } = model.config;
+    assert.ok(!approval && (hasAccepted || !form), 'nobody gets in past a step of the sign-up');
+    admitNew(model, user, profile);
+  }
+  model.link(profile, user.tag);
+  browser.tag = user.tag;
+  if (model.config.oneSession && !forTag) model.endSessions(user.tag, browser);
+  model.finishedRuns.push(run);
+  if (!world.journal.isCrmDown) await world.ended(run);
+}
+
+function admitNew(model, user, { email }) {
+  assert.ok(!model.accounts.has(user.tag), 'a sign-up makes a user of its own');
+  assert.equal(user.email, email, 'what was applied with is what is stored');
+  model.admit(user);
+}
+
+/** The payment service answers by the id that it was handed, and the administrator by the one in the list. */
+export async function answer(model, world, application, yes) {
+  const { name, profile, run, isTerminated } = application;
+  const id = name === 'payment' ? world.journal.orders.get(profile.sub) : application.id;
+  const { status, code, userId } = await world.auth.answer(id, { yes }).catch(({ code }) => ({ status: code }));
+  model.applications.delete(profile.sub);
+  if (isTerminated) return assert.equal(status, 'not_waiting');
+
+  const owner = model.ownerOf(profile);
+  const next = (await world.waits()).find(({ about }) => about.sub === profile.sub);
+  const user = (await world.users()).find(({ _id }) => String(_id) === userId);
+  if (name === 'approval' && !yes) assert.deepEqual([status, code], ['refused', 'declined']);
+  else if (owner) {
+    assert.equal(next, undefined, 'no wait is opened for someone who has an account by now');
+    if (status === 'done') assert.equal(user.tag, owner, 'one person has one account');
+    else judgeRefusal(model, { profile, isResumed: true }, code);
+  } else if (name === 'approval') {
+    assert.equal(status, 'done', `an approval counts, and does not end as ${code}`);
+    admitNew(model, user, profile);
+  } else {
+    assert.deepEqual([status, next?.name], ['waiting', yes ? 'approval' : 'payment'], 'a payment counts');
+    assert.notEqual(next.id, application.id, 'an answer is not dropped');
+    return noteWait(model, next);
+  }
+  if (status === 'done') model.link(profile, user.tag);
+  if (status !== 'done' || !world.journal.isCrmDown) await world.ended(run);
+}

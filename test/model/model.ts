@@ -1,0 +1,91 @@
+// The reference model: what the people, the app and the operator have done, and so what each may expect.
+// It knows nothing of reservations, locks or records, only of who has been let in.
+
+export const people = ['ada', 'bob'];
+
+/** What a provider says. `isBoasting` gives an address that is not the person's, and not verified. */
+export function profileOf(person, provider, isBoasting = false) {
+  return {
+    sub: `${person}-at-${provider}`,
+    name: `Name of ${person}`,
+    email: isBoasting ? 'boss@shop.example' : `${person}@example.test`,
+    email_verified: !isBoasting,
+  };
+}
+
+export class Model {
+  /** By tag: the users who have been let in, and the deleted. */
+  accounts = new Map();
+  /** By `sub`: the tag of the account that an identity logs in to. */
+  links = new Map();
+  /** By `sub`: the wait that a sign-up stands at, as `{ id, name, run, profile, tag, isTerminated }`. */
+  applications = new Map();
+  /** The identities of which an operator has terminated a run. A half-made user of theirs may be left. */
+  terminated = new Set();
+  /** The runs that have given a session. */
+  finishedRuns = [];
+  /** Each has `tag` while it is logged in, and `form` while it is at the sign-up form. */
+  browsers = people.flatMap((person) => [{ person }, { person }]);
+
+  constructor(config) {
+    this.config = config;
+  }
+
+  /** The accounts that are not deleted. */
+  get members() {
+    return [...this.accounts.values()].filter(({ isDeleted }) => !isDeleted);
+  }
+
+  /** The sign-up forms that are open, and can still be sent. */
+  get forms() {
+    return this.browsers.flatMap(({ form }) => (form && !form.isOver ? form : []));
+  }
+
+  mayLogIn(tag) {
+    const account = this.accounts.get(tag);
+    return account !== undefined && !account.isBanned && !account.isDeleted;
+  }
+
+  /** Whom a browser must be seen as. A ban hides a session, and does not end it. */
+  userOf(browser) {
+    return this.mayLogIn(browser.tag) ? browser.tag : undefined;
+  }
+
+  /** The account that a login must end in: the linked one, or the one that `associate_by_email` owes it. */
+  ownerOf({ sub, email, email_verified }) {
+    const isNamesake = (account) => this.config.byEmail && email_verified && account.email === email;
+    return this.links.get(sub) ?? this.members.find(isNamesake)?.tag;
+  }
+
+  isSigningUp(sub) {
+    return this.applications.has(sub) || this.forms.some(({ profile }) => profile.sub === sub);
+  }
+
+  admit({ tag, _id, email }) {
+    this.accounts.set(tag, { tag, _id, email, subs: new Set() });
+  }
+
+  /** A login fills an address that is missing, and never replaces one. */
+  link({ sub, email }, tag) {
+    this.links.set(sub, tag);
+    this.accounts.get(tag).subs.add(sub);
+    this.accounts.get(tag).email ??= email;
+  }
+
+  endSessions(tag, except?) {
+    for (const browser of this.browsers) if (browser.tag === tag && browser !== except) browser.tag = undefined;
+  }
+
+  /** A run has been cancelled, or undone in another way. */
+  endRun(run) {
+    for (const form of this.forms) if (form.run === run) form.isOver = true;
+    for (const [sub, application] of this.applications) if (application.run === run) this.applications.delete(sub);
+  }
+
+  delete({ tag, _id }) {
+    this.accounts.set(tag, { tag, _id, subs: new Set(), isDeleted: true });
+    this.endSessions(tag);
+    for (const [sub, linked] of this.links) if (linked === tag) this.links.delete(sub);
+    for (const one of [...this.forms, ...this.applications.values()]) if (one.tag === tag) this.endRun(one.run);
+  }
+}

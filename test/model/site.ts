@@ -1,0 +1,140 @@
+// The site that the model test drives: a config that is drawn at random, and an app's steps that keep a journal.
+import { randomUUID } from 'node:crypto';
+import {
+  AuthError,
+  defaultDeletePipeline,
+  defaultPipeline,
+  partial,
+  redirect,
+  step,
+  waitForApp,
+} from 'durable-social-auth';
+import { startTestApp } from 'durable-social-auth/testing';
+import fc from 'fast-check';
+import mongoose from 'mongoose';
+
+export const providers = ['red', 'blue'];
+
+/** The first of each is what a failing config shrinks to. `before` and `after` are places around `create_user`. */
+export const configs = fc.record({
+  approval: fc.constantFrom(false, 'before', 'after', 'last', 'last'),
+  payment: fc.boolean(),
+  form: fc.constantFrom(false, 'before', 'after'),
+  byEmail: fc.boolean(),
+  forceEmailValidation: fc.constantFrom(false, false, false, true),
+  anonymise: fc.boolean(),
+  countedIds: fc.boolean(),
+  oneSession: fc.constantFrom(false, false, false, true),
+  fuseSteps: fc.boolean(),
+});
+
+/** `tag` tells users apart even when one is given another's id. */
+function userModel(connection, { countedIds }) {
+  const schema = new mongoose.Schema({
+    ...(countedIds && { _id: Number }),
+    tag: { type: String, default: () => randomUUID() },
+    username: { type: String, unique: true },
+    email: String,
+    emailVerified: Boolean,
+    fullname: String,
+    isActive: { type: Boolean, default: true },
+  });
+  if (countedIds)
+    schema.pre('validate', async function () {
+      this._id ??= ((await this.constructor.findOne().sort({ _id: -1 }))?._id ?? 0) + 1;
+    });
+  return connection.model('User', schema);
+}
+
+function stepsFor(journal) {
+  const noted = (name, run) =>
+    step(
+      (args) => {
+        journal.steps.push({ name, tag: args.user?.tag, sub: args.response.sub });
+        return run(args);
+      },
+      { name, local: true },
+    );
+  const waiting = (name, { details, response, user }) =>
+    waitForApp(name, {
+      about: { sub: response.sub, email: details.email, tag: user?.tag },
+      response: redirect(`/pending/${name}`),
+    });
+  return {
+    form: partial(noted('form', ({ isNew, request }) => (isNew && !request.data.accept ? 'Form' : undefined))),
+    /** Opens an order under the wait's id. If that payment does not go through, it opens another. */
+    payment: noted('payment', (args) => {
+      const { answer, waitId } = args.strategy;
+      if (!args.isNew || answer?.yes) return undefined;
+      journal.orders.set(args.response.sub, waitId);
+      return waiting('payment', args);
+    }),
+    approval: noted('approval', (args) => {
+      const { answer } = args.strategy;
+      if (answer && !answer.yes) throw new AuthError('declined');
+      return args.isNew && !answer ? waiting('approval', args) : undefined;
+    }),
+    sync: step(
+      noted('sync', async ({ user, details }) => {
+        if (journal.isCrmDown) throw new Error('The CRM is down');
+        await user.updateOne({ fullname: details.fullname });
+      }),
+      { background: true, retry: { initialInterval: 400, backoffCoefficient: 1, maximumAttempts: 1000 } },
+    ),
+  };
+}
+
+function pipelineFor(config, { form, payment, approval, sync }) {
+  const at = (place) => [
+    ...(config.form === place ? [form] : []),
+    ...(config.approval === place ? [...(config.payment ? [payment] : []), approval] : []),
+  ];
+  const usual = [...defaultPipeline];
+  const creation = usual.indexOf('create_user');
+  return [
+    ...usual.slice(0, creation),
+    ...(config.byEmail ? ['associate_by_email'] : []),
+    ...at('before'),
+    'create_user',
+    ...at('after'),
+    ...usual.slice(creation + 1),
+    ...at('last'),
+    sync,
+  ];
+}
+
+/** A form cannot follow a wait, as the browser has gone by then. */
+const sensible = (config) => (config.approval === 'before' && config.form ? { ...config, form: 'before' } : config);
+
+export async function startSite(drawn) {
+  const config = sensible(drawn);
+  const journal = { steps: [], orders: new Map(), farewells: [], isCrmDown: false };
+  const farewell = step(({ user }) => void journal.farewells.push(user.email), { name: 'farewell', local: true });
+  const anonymise = ({ user }) =>
+    user.updateOne({ username: `gone-${user.tag}`, $unset: { email: 1, emailVerified: 1, fullname: 1 } });
+  const deletePipeline = defaultDeletePipeline.before('remove_links', farewell);
+  let connection;
+  const app = await startTestApp(
+    async ({ backend, mongoUrl }) => {
+      connection = await mongoose.createConnection(mongoUrl).asPromise();
+      return {
+        userModel: userModel(connection, config),
+        backends: providers.map((name) => backend(name)),
+        pipeline: pipelineFor(config, stepsFor(journal)),
+        deletePipeline: config.anonymise ? deletePipeline.replace('remove_user', anonymise) : deletePipeline,
+        forceEmailValidation: config.forceEmailValidation,
+        fuseSteps: config.fuseSteps,
+        revokeTokensOnDisconnect: true,
+        ...(config.oneSession && { onLogin: ({ user, req }) => app.auth.endSessions(user, { except: req }) }),
+      };
+    },
+    {
+      routes: (site, auth) =>
+        site.post('/log-in-as/:tag', async (req, res) => {
+          const user = await auth.models.User.findOne({ tag: req.params.tag });
+          res.json(await auth.login(req, user).catch(({ code }) => ({ error: code })));
+        }),
+    },
+  );
+  return { ...app, drawn: config, journal, close: () => app.close().then(() => connection.close()) };
+}
