@@ -1,4 +1,4 @@
-export type { SessionInfo } from './accounts/sessions.js';
+export type { SessionInfo } from './accounts/sessions/lifecycle.js';
 export { AuthError, type AuthErrorCode } from './base/errors.js';
 export type { Logger } from './base/logger.js';
 export { defineConfig, type SocialAuthConfig } from './config/options.js';

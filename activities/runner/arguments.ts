@@ -4,7 +4,7 @@ import { AuthError } from '../../src/base/errors.js';
 import { digest } from '../../src/base/secrets.js';
 import type { StepArguments, Strategy } from '../../src/pipeline/arguments.js';
 import { absoluteUrl, guardedData, partialTokenOf } from '../../src/pipeline/requests.js';
-import { type Documents, decode } from '../../src/storage/serialization.js';
+import { type Documents, decode } from '../../src/pipeline/serialization.js';
 import { UserFields } from '../../src/users/fields.js';
 import type { StepCall, Values } from '../../workflows/contract.js';
 import { contextKey } from './built-in.js';

@@ -1,3 +1,5 @@
+import type { Identity } from '../../src/accounts/links/records.js';
+import type { Storage } from '../../src/accounts/storage.js';
 import type { Backend, Callback, Tokens } from '../../src/backends/backend.js';
 import type { Backends } from '../../src/backends/directory.js';
 import type { Json } from '../../src/base/json.js';
@@ -5,8 +7,6 @@ import type { Keyring } from '../../src/base/keyring.js';
 import type { Settings } from '../../src/config/schema.js';
 import { SessionCopy } from '../../src/pipeline/session.js';
 import type { AnyStep } from '../../src/pipeline/step.js';
-import type { Storage } from '../../src/storage/index.js';
-import type { Identity } from '../../src/storage/links.js';
 import type { UserFields } from '../../src/users/fields.js';
 import type { Changes, StepCall, StepReport } from '../../workflows/contract.js';
 import { difference } from './results.js';

@@ -2,9 +2,9 @@
 import { isPlainObject } from '../../src/base/json.js';
 import type { DeleteArguments } from '../../src/pipeline/arguments.js';
 import { absoluteUrl } from '../../src/pipeline/requests.js';
+import { decode } from '../../src/pipeline/serialization.js';
 import { assertFits } from '../../src/pipeline/size.js';
 import type { AnyStep } from '../../src/pipeline/step.js';
-import { decode } from '../../src/storage/serialization.js';
 import type { StepReport, Values } from '../../workflows/contract.js';
 import { idempotencyKeyOf } from './arguments.js';
 import type { ActivityContext } from './context.js';

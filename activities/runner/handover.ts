@@ -1,5 +1,5 @@
 import { second } from '../../src/base/limits.js';
-import type { Documents } from '../../src/storage/serialization.js';
+import type { Documents } from '../../src/pipeline/serialization.js';
 
 /**
  * Passes documents from a built-in step to the step right after it, so that they are not loaded again.

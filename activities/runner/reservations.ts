@@ -1,10 +1,10 @@
 // A run reserves an identity before it writes for it, so that parallel runs converge and a failed one can be undone.
 import { setTimeout as sleep } from 'node:timers/promises';
+import type { Identity } from '../../src/accounts/links/records.js';
+import type { HeldReservation, Reservation } from '../../src/accounts/sign-ups/reservations.js';
 import { AuthError } from '../../src/base/errors.js';
 import type { Link, User } from '../../src/pipeline/documents.js';
-import type { Identity } from '../../src/storage/links.js';
-import type { HeldReservation, Reservation } from '../../src/storage/reservations.js';
-import type { Users } from '../../src/storage/users.js';
+import type { Users } from '../../src/users/users.js';
 import type { BuiltInContext } from './context.js';
 
 /** A sign-up takes milliseconds, so a few looks usually spare the workflow a timer. */

@@ -5,8 +5,8 @@ import { day, limits } from '../../src/base/limits.js';
 import { idText } from '../../src/base/text.js';
 import { duration } from '../../src/config/values.js';
 import type { Models } from '../../src/pipeline/documents.js';
+import { type Documents, encode, modelNameOf } from '../../src/pipeline/serialization.js';
 import { type WaitOptions, waitIn } from '../../src/pipeline/wait.js';
-import { type Documents, encode, modelNameOf } from '../../src/storage/serialization.js';
 import type { Changes, StepResponse, Values } from '../../workflows/contract.js';
 
 /** Arguments that each step is given afresh. */

@@ -2,7 +2,7 @@
 import type { Reply } from '../../src/backends/backend.js';
 import { digest } from '../../src/base/secrets.js';
 import { fromNow } from '../../src/base/time.js';
-import { decode } from '../../src/storage/serialization.js';
+import { decode } from '../../src/pipeline/serialization.js';
 import { identityOf, uidOf } from '../../src/users/identity.js';
 import { type StepReport, waitSteps } from '../../workflows/contract.js';
 import type { Arguments } from './arguments.js';

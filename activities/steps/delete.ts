@@ -1,15 +1,16 @@
 // The steps of `auth.deleteUser`. Each can run again after any crash, and for a user who is gone already.
+
+import { lockOut } from '../../src/accounts/deletion/lock.js';
+import { legacyFieldOf } from '../../src/accounts/links/legacy-uids.js';
+import { sealedExtraData } from '../../src/accounts/links/records.js';
 import { emailKey, normalizeEmail } from '../../src/base/email.js';
 import { AuthError, messageOf } from '../../src/base/errors.js';
 import { second } from '../../src/base/limits.js';
 import { within } from '../../src/base/time.js';
 import type { Link } from '../../src/pipeline/documents.js';
-import { sealedExtraData } from '../../src/storage/links.js';
+import { valueAt } from '../../src/pipeline/schemas.js';
 import { asOutage } from '../../src/storage/outage.js';
-import { valueAt } from '../../src/storage/schemas.js';
 import { UserFields } from '../../src/users/fields.js';
-import { legacyFieldOf } from '../../src/users/legacy-uids.js';
-import { lockOut } from '../../src/users/lock.js';
 import { closingStep } from '../runner/built-in.js';
 import type { ActivityContext } from '../runner/context.js';
 import { grantOf, revoke } from './revocation.js';

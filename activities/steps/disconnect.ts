@@ -1,9 +1,9 @@
+import { clearLegacyUid, linkLegacyUids } from '../../src/accounts/links/legacy-uids.js';
 import { AuthError } from '../../src/base/errors.js';
 import type { DisconnectArguments } from '../../src/pipeline/arguments.js';
 import type { Link, User } from '../../src/pipeline/documents.js';
 import { UserFields } from '../../src/users/fields.js';
 import { isAtItsIssuer } from '../../src/users/identity.js';
-import { clearLegacyUid, linkLegacyUids } from '../../src/users/legacy-uids.js';
 import { builtIn, closingStep } from '../runner/built-in.js';
 import type { BuiltInContext } from '../runner/context.js';
 import { grantOf, revoke } from './revocation.js';

@@ -1,3 +1,5 @@
+import { usersToLinkByEmail } from '../../src/accounts/links/by-email.js';
+import { codeFor, hashCode, spendCode } from '../../src/accounts/logins/mail-codes.js';
 import { emailKey, isSameEmail, normalizeEmail } from '../../src/base/email.js';
 import { day } from '../../src/base/limits.js';
 import { warnSparingly } from '../../src/base/logger.js';
@@ -7,9 +9,7 @@ import { isRejectedAddress, sendValidationMail } from '../../src/mail/mailer.js'
 import type { Details, StepArguments } from '../../src/pipeline/arguments.js';
 import { type Notice, toPage } from '../../src/pipeline/notices.js';
 import { redirect } from '../../src/pipeline/step.js';
-import { codeFor, hashCode, spendCode } from '../../src/storage/codes.js';
 import { hasWhitelist, isWhitelisted, storedForm } from '../../src/users/emails.js';
-import { usersToLinkByEmail } from '../../src/users/namesakes.js';
 import { builtIn } from '../runner/built-in.js';
 import type { BuiltInContext } from '../runner/context.js';
 

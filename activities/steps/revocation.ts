@@ -1,9 +1,10 @@
 // Telling a provider that a link's tokens are no longer wanted.
+
+import { sealedExtraData } from '../../src/accounts/links/records.js';
 import type { Protocol, Tokens } from '../../src/backends/backend.js';
 import { canRefresh, isDue, withTokens } from '../../src/backends/tokens.js';
 import { AuthError, hasCode, messageOf } from '../../src/base/errors.js';
 import type { Link } from '../../src/pipeline/documents.js';
-import { sealedExtraData } from '../../src/storage/links.js';
 import { isAtItsIssuer } from '../../src/users/identity.js';
 import type { ActivityContext, Grant } from '../runner/context.js';
 

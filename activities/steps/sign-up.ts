@@ -1,11 +1,12 @@
 // The steps that no pipeline lists, which end a sign-up: they make it final, or undo it.
+
+import { fillLegacyUid } from '../../src/accounts/links/legacy-uids.js';
+import type { Identity } from '../../src/accounts/links/records.js';
 import { AuthError } from '../../src/base/errors.js';
 import type { StepArguments } from '../../src/pipeline/arguments.js';
-import type { Identity } from '../../src/storage/links.js';
 import { asOutage } from '../../src/storage/outage.js';
 import { barrierFor } from '../../src/users/barriers.js';
 import { UserFields } from '../../src/users/fields.js';
-import { fillLegacyUid } from '../../src/users/legacy-uids.js';
 import { builtIn, closingStep } from '../runner/built-in.js';
 import type { ActivityContext } from '../runner/context.js';
 

@@ -1,9 +1,9 @@
+import { NewUser } from '../../src/accounts/sign-ups/new-users.js';
 import { AuthError } from '../../src/base/errors.js';
 import type { StepArguments } from '../../src/pipeline/arguments.js';
 import type { Link, User } from '../../src/pipeline/documents.js';
 import type { UserFields } from '../../src/users/fields.js';
 import { identityOf } from '../../src/users/identity.js';
-import { NewUser } from '../../src/users/new-users.js';
 import { whyNotSaved } from '../../src/users/validation.js';
 import { builtIn } from '../runner/built-in.js';
 import { reserveIdentity, userOfLink } from '../runner/reservations.js';

@@ -3,11 +3,11 @@ import { isTrue } from '../backends/replies.js';
 import { normalizeEmail } from '../base/email.js';
 import { cleanText } from '../base/text.js';
 import type { User } from '../pipeline/documents.js';
+import { storedFieldsOf } from '../pipeline/schemas.js';
 import type { App } from '../setup/app.js';
-import { isUsableHash } from '../storage/passwords.js';
-import { storedFieldsOf } from '../storage/schemas.js';
 import { storedForm } from '../users/emails.js';
 import { UserFields } from '../users/fields.js';
+import { isUsableHash } from '../users/passwords.js';
 import { type DumpRow, insertAll, prepareEach, Refusal, type RowResult, userIdFor } from './rows.js';
 
 /** Imports a batch of `auth.user` rows. A user who is there already is never changed, and never taken for the row's. */

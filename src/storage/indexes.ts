@@ -1,7 +1,7 @@
 import type { mongo } from 'mongoose';
 import { configError, messageOf } from '../base/errors.js';
 import type { Models } from '../pipeline/documents.js';
-import { isDefaultUserModel } from './default-user.js';
+import { isDefaultUserModel } from '../users/default-user.js';
 import { asOutage } from './outage.js';
 import { collectionOf } from './primary.js';
 

@@ -1,6 +1,6 @@
+import type { Storage } from '../accounts/storage.js';
 import { second } from '../base/limits.js';
 import { within } from '../base/time.js';
-import type { Storage } from '../storage/index.js';
 
 /** Whether a process can do its work, and which part is missing if not. */
 export interface Readiness {

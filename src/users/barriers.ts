@@ -1,5 +1,5 @@
+import type { Storage } from '../accounts/storage.js';
 import { AuthError } from '../base/errors.js';
-import type { Storage } from '../storage/index.js';
 
 /**
  * Why a user may get no new session or link, whatever their own document says, if there is a reason.

@@ -1,3 +1,4 @@
+import type { Identity } from '../accounts/links/records.js';
 import type { Backend, Reply } from '../backends/backend.js';
 import { isTrue } from '../backends/replies.js';
 import { isSameMailbox, normalizeEmail } from '../base/email.js';
@@ -5,7 +6,6 @@ import { AuthError } from '../base/errors.js';
 import { defined } from '../base/json.js';
 import { cleanText, idText } from '../base/text.js';
 import type { Details, StepArguments } from '../pipeline/arguments.js';
-import type { Identity } from '../storage/links.js';
 import { domainOf, storedForm } from './emails.js';
 
 /** An id that a login cannot do without, as exact text. */

@@ -2,9 +2,9 @@
 import mongoose from 'mongoose';
 import { AuthError, hasCode } from '../base/errors.js';
 import type { Models, User } from '../pipeline/documents.js';
+import { storedFieldsOf, valueAt } from '../pipeline/schemas.js';
 import { asOutage } from '../storage/outage.js';
-import { storedFieldsOf, valueAt } from '../storage/schemas.js';
-import type { Users } from '../storage/users.js';
+import type { Users } from './users.js';
 
 /** Those of a draft's fields that its validators refuse. No hook runs, as one may count, send or store something. */
 export async function refusedIn(

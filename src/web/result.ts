@@ -1,7 +1,7 @@
 // What a route returns. `browser/update.ts` applies it to the session and the cookies, and `replies/` answers with it.
 
 import type { Changes, FrontEnd, Problem, StepResponse } from '../../workflows/contract.js';
-import type { NewSession } from '../accounts/sessions.js';
+import type { NewSession } from '../accounts/sessions/lifecycle.js';
 import { type AuthErrorCode, hasCode } from '../base/errors.js';
 import type { PageProps } from '../config/pages.js';
 import type { User } from '../pipeline/documents.js';

@@ -17,7 +17,7 @@ import { askEmailPage, emailSentPage } from './routes/email-pages.js';
 import { fieldsToStore, login } from './routes/login.js';
 import { loginCode } from './routes/login-code.js';
 import { logout } from './routes/logout.js';
-import { waiting } from './routes/waiting.js';
+import { waiting } from './routes/pending.js';
 import type { Site } from './site.js';
 
 /** A route decides which run to start, resume or show, and returns what came of it. */

@@ -5,7 +5,7 @@ import mongoose from 'mongoose';
 import addressparser from 'nodemailer/lib/addressparser';
 import { emailKey, normalizeEmail } from '#dist/src/base/email';
 import { Keyring } from '#dist/src/base/keyring';
-import { decode, encode } from '#dist/src/storage/serialization';
+import { decode, encode } from '#dist/src/pipeline/serialization';
 import { EncryptionCodec } from '#dist/src/temporal/codec';
 import { wantedUsername, withSuffix } from '#dist/src/users/usernames';
 import { safeNext } from '#dist/src/web/request/urls';

@@ -1,8 +1,8 @@
+import { openStorage } from '../../accounts/storage.js';
 import { configError } from '../../base/errors.js';
 import { second } from '../../base/limits.js';
 import type { App, LoadedApp } from '../../setup/app.js';
 import { userModelWarnings } from '../../setup/user-model.js';
-import { openStorage } from '../../storage/index.js';
 import { indexesOf } from '../../storage/indexes.js';
 import { primaryOf } from '../../storage/primary.js';
 import { UserFields } from '../../users/fields.js';

@@ -1,7 +1,7 @@
-import { answerWait } from '../../accounts/waits.js';
+import { openStorage } from '../../accounts/storage.js';
+import { answerWait } from '../../accounts/waits/answering.js';
 import { hasCode } from '../../base/errors.js';
 import { trim } from '../../base/text.js';
-import { openStorage } from '../../storage/index.js';
 import { Runs } from '../../temporal/runs.js';
 import { type Command, CommandError, exitCodes } from '../command.js';
 import { withTemporal } from '../temporal.js';

@@ -1,5 +1,5 @@
+import { openStorage } from '../../accounts/storage.js';
 import { second } from '../../base/limits.js';
-import { openStorage } from '../../storage/index.js';
 import { primaryOf } from '../../storage/primary.js';
 import { reencrypt } from '../../storage/rotation.js';
 import { keyIdsIn } from '../../temporal/codec.js';

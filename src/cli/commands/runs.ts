@@ -1,9 +1,9 @@
+import { openStorage } from '../../accounts/storage.js';
 import { emailKey } from '../../base/email.js';
 import { messageOf } from '../../base/errors.js';
 import { defined } from '../../base/json.js';
 import { scrub } from '../../base/secrets.js';
 import { trim } from '../../base/text.js';
-import { openStorage } from '../../storage/index.js';
 import { findRuns, type RunFilter, type RunListing } from '../../temporal/directory.js';
 import { type Command, columns, exitCodes, printLines } from '../command.js';
 import { type Operator, timeText, withTemporal } from '../temporal.js';

@@ -1,12 +1,12 @@
 // A session's record, as its requests meet it.
 import type { Request } from 'express';
-import { beginSession, endSession, olderSession } from '../../accounts/sessions.js';
+import { beginSession, endSession, olderSession } from '../../accounts/sessions/lifecycle.js';
+import type { Sighting, Standing } from '../../accounts/sessions/records.js';
+import type { Storage } from '../../accounts/storage.js';
 import { messageOf } from '../../base/errors.js';
 import { scrub } from '../../base/secrets.js';
 import { cleanText, cut } from '../../base/text.js';
 import type { App } from '../../setup/app.js';
-import type { Storage } from '../../storage/index.js';
-import type { Sighting, Standing } from '../../storage/sessions.js';
 import { addressOf } from '../request/address.js';
 import { lifetimeOf } from './lifetime.js';
 import { storedSession } from './session.js';

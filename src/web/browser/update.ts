@@ -1,9 +1,9 @@
 // The one place where what came of a request changes the browser's session and cookies.
 
-import { beginSession, type NewSession, sessionOfApp } from '../../accounts/sessions.js';
+import { beginSession, type NewSession, sessionOfApp } from '../../accounts/sessions/lifecycle.js';
+import type { Storage } from '../../accounts/storage.js';
 import { AuthError } from '../../base/errors.js';
 import type { User } from '../../pipeline/documents.js';
-import type { Storage } from '../../storage/index.js';
 import { asOutage, promptly } from '../../storage/outage.js';
 import type { Result, RunResult } from '../result.js';
 import type { BrowserStores } from './index.js';

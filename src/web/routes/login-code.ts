@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto';
-import { sessionOfRun } from '../../accounts/sessions.js';
+import { sessionOfRun } from '../../accounts/sessions/lifecycle.js';
 import { AuthError, hasCode } from '../../base/errors.js';
 import { promptly } from '../../storage/outage.js';
 import type { Browser } from '../browser/index.js';

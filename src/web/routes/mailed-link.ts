@@ -1,7 +1,7 @@
+import { assertLive, findCode } from '../../accounts/logins/mail-codes.js';
 import { AuthError } from '../../base/errors.js';
 import { randomToken } from '../../base/secrets.js';
 import type { CodeFields } from '../../pipeline/documents.js';
-import { assertLive, findCode } from '../../storage/codes.js';
 import { promptly } from '../../storage/outage.js';
 import type { Browser } from '../browser/index.js';
 import type { RunTicket } from '../browser/tickets.js';

@@ -1,11 +1,11 @@
 // From what Temporal says of a run to what came of the request.
 
 import type { Outcome, Pause } from '../../../workflows/contract.js';
-import { sessionOfRun } from '../../accounts/sessions.js';
+import { outcomeLifeMs } from '../../accounts/sessions/deliveries.js';
+import { sessionOfRun } from '../../accounts/sessions/lifecycle.js';
 import { AuthError, type AuthErrorCode, hasCode } from '../../base/errors.js';
 import { type Logger, logProblem } from '../../base/logger.js';
 import { countOutcome } from '../../base/telemetry.js';
-import { outcomeLifeMs } from '../../storage/deliveries.js';
 import { promptly } from '../../storage/outage.js';
 import type { Browser } from '../browser/index.js';
 import { partialPipelineOf } from '../browser/session.js';

@@ -1,8 +1,9 @@
 // Loaded into every process to take safeguards out, which the fault run must then notice.
-import { Reservations } from '#dist/src/storage/reservations';
-import { Sessions } from '#dist/src/storage/sessions';
-import { Users } from '#dist/src/storage/users';
-import { Waits } from '#dist/src/storage/waits';
+
+import { Sessions } from '#dist/src/accounts/sessions/records';
+import { Reservations } from '#dist/src/accounts/sign-ups/reservations';
+import { Waits } from '#dist/src/accounts/waits/records';
+import { Users } from '#dist/src/users/users';
 
 Reservations.prototype.release = async () => {};
 Sessions.prototype.end = async () => [];

@@ -1,8 +1,8 @@
 import type { mongo } from 'mongoose';
-import type { Keyring } from '../base/keyring.js';
-import { hour } from '../base/limits.js';
-import { fromNow } from '../base/time.js';
-import { expiringRecords } from './expiring.js';
+import type { Keyring } from '../../base/keyring.js';
+import { hour } from '../../base/limits.js';
+import { fromNow } from '../../base/time.js';
+import { expiringRecords } from '../../storage/expiring.js';
 
 const keptMs = 2 * hour;
 

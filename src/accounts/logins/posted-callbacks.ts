@@ -1,10 +1,10 @@
 import type { mongo } from 'mongoose';
-import type { JsonObject } from '../base/json.js';
-import type { Keyring } from '../base/keyring.js';
-import { minute } from '../base/limits.js';
-import { randomToken } from '../base/secrets.js';
-import { fromNow } from '../base/time.js';
-import { expiringRecords } from './expiring.js';
+import type { JsonObject } from '../../base/json.js';
+import type { Keyring } from '../../base/keyring.js';
+import { minute } from '../../base/limits.js';
+import { randomToken } from '../../base/secrets.js';
+import { fromNow } from '../../base/time.js';
+import { expiringRecords } from '../../storage/expiring.js';
 
 const keptMs = 30 * minute;
 

@@ -1,7 +1,7 @@
 import type { mongo } from 'mongoose';
-import { day } from '../base/limits.js';
-import { fromNow } from '../base/time.js';
-import { expiringRecords } from './expiring.js';
+import { day } from '../../base/limits.js';
+import { fromNow } from '../../base/time.js';
+import { expiringRecords } from '../../storage/expiring.js';
 
 /** Far longer than a logout token is taken for, and than a login usually waits in a pause. */
 const keptMs = 2 * day;

@@ -1,11 +1,11 @@
 // Beginning, listing and ending sessions, by their records.
-import type { Outcome, ProviderSession } from '../../workflows/contract.js';
-import type { Backend } from '../backends/backend.js';
-import { AuthError } from '../base/errors.js';
-import { digest, randomToken } from '../base/secrets.js';
-import type { App } from '../setup/app.js';
-import type { Storage } from '../storage/index.js';
-import { adoptedPrefix, type Login, type Sessions, type Sighting, type Standing } from '../storage/sessions.js';
+import type { Outcome, ProviderSession } from '../../../workflows/contract.js';
+import type { Backend } from '../../backends/backend.js';
+import { AuthError } from '../../base/errors.js';
+import { digest, randomToken } from '../../base/secrets.js';
+import type { App } from '../../setup/app.js';
+import type { Storage } from '../storage.js';
+import { adoptedPrefix, type Login, type Sessions, type Sighting, type Standing } from './records.js';
 
 /** One of a user's sessions. */
 export interface SessionInfo {

@@ -1,8 +1,8 @@
 import mongoose, { type mongo } from 'mongoose';
 import type { Models, User } from '../pipeline/documents.js';
-import { indexesOf } from './indexes.js';
-import { collectionOf } from './primary.js';
-import { defaultProjection, lacksFields, pathsOf, storedFieldsOf, valueAt } from './schemas.js';
+import { defaultProjection, lacksFields, pathsOf, storedFieldsOf, valueAt } from '../pipeline/schemas.js';
+import { indexesOf } from '../storage/indexes.js';
+import { collectionOf } from '../storage/primary.js';
 
 /** A user as MongoDB holds it. */
 export type StoredUser = mongo.Document & { _id: unknown };

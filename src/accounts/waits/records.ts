@@ -1,10 +1,10 @@
 import type { mongo } from 'mongoose';
-import type { AnswerResult, OpenWait } from '../../workflows/contract.js';
-import { hasCode } from '../base/errors.js';
-import type { Json } from '../base/json.js';
-import type { Keyring } from '../base/keyring.js';
-import { day } from '../base/limits.js';
-import { fromNow } from '../base/time.js';
+import type { AnswerResult, OpenWait } from '../../../workflows/contract.js';
+import { hasCode } from '../../base/errors.js';
+import type { Json } from '../../base/json.js';
+import type { Keyring } from '../../base/keyring.js';
+import { day } from '../../base/limits.js';
+import { fromNow } from '../../base/time.js';
 
 /** How long an answer is kept for a wait that has not opened. */
 const earlyKeptMs = day;

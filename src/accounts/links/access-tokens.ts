@@ -1,15 +1,15 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Backend, Tokens } from '../backends/backend.js';
-import { missingFrom, scopesIn } from '../backends/scopes.js';
-import { canRefresh, hasExpired, isDue, withNarrower, withTokens } from '../backends/tokens.js';
-import { AuthError, hasCode } from '../base/errors.js';
-import { hour, second } from '../base/limits.js';
-import { within } from '../base/time.js';
-import type { Link, User } from '../pipeline/documents.js';
-import type { App } from '../setup/app.js';
-import type { Links } from '../storage/links.js';
-import { asOutage, promptly } from '../storage/outage.js';
-import { isAtItsIssuer } from '../users/identity.js';
+import type { Backend, Tokens } from '../../backends/backend.js';
+import { missingFrom, scopesIn } from '../../backends/scopes.js';
+import { canRefresh, hasExpired, isDue, withNarrower, withTokens } from '../../backends/tokens.js';
+import { AuthError, hasCode } from '../../base/errors.js';
+import { hour, second } from '../../base/limits.js';
+import { within } from '../../base/time.js';
+import type { Link, User } from '../../pipeline/documents.js';
+import type { App } from '../../setup/app.js';
+import { asOutage, promptly } from '../../storage/outage.js';
+import { isAtItsIssuer } from '../../users/identity.js';
+import type { Links } from './records.js';
 
 const pollMs = 50;
 /** How long a refresh token that only this process has is offered to a MongoDB that is away. */

@@ -1,14 +1,14 @@
 // Listing and answering the runs that wait for the app.
-import type { AnswerResult } from '../../workflows/contract.js';
-import { AuthError, hasCode, messageOf } from '../base/errors.js';
-import { defined, isPlainObject, type Json } from '../base/json.js';
-import { limits } from '../base/limits.js';
-import { trim } from '../base/text.js';
-import type { App } from '../setup/app.js';
-import type { Storage } from '../storage/index.js';
-import { promptly } from '../storage/outage.js';
-import { decode, encode } from '../storage/serialization.js';
-import type { Runs } from '../temporal/runs.js';
+import type { AnswerResult } from '../../../workflows/contract.js';
+import { AuthError, hasCode, messageOf } from '../../base/errors.js';
+import { defined, isPlainObject, type Json } from '../../base/json.js';
+import { limits } from '../../base/limits.js';
+import { trim } from '../../base/text.js';
+import { decode, encode } from '../../pipeline/serialization.js';
+import type { App } from '../../setup/app.js';
+import { promptly } from '../../storage/outage.js';
+import type { Runs } from '../../temporal/runs.js';
+import type { Storage } from '../storage.js';
 
 const pageSize = { usual: 50, most: 1000 };
 

@@ -1,8 +1,8 @@
 import type { mongo } from 'mongoose';
-import { defined } from '../base/json.js';
-import type { Keyring } from '../base/keyring.js';
-import { day, minute } from '../base/limits.js';
-import { fromNow } from '../base/time.js';
+import { defined } from '../../base/json.js';
+import type { Keyring } from '../../base/keyring.js';
+import { day, minute } from '../../base/limits.js';
+import { fromNow } from '../../base/time.js';
 
 /** How often a session that is in use is written down as seen. */
 const sightingIntervalMs = 5 * minute;

@@ -1,6 +1,6 @@
 import type { mongo } from 'mongoose';
-import { fromNow } from '../base/time.js';
-import { expiringRecords } from './expiring.js';
+import { fromNow } from '../../base/time.js';
+import { expiringRecords } from '../../storage/expiring.js';
 
 /** Which runs have paused or waited with a user, so that deleting the user can end them. */
 export class IdleRuns {

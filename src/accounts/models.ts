@@ -3,7 +3,7 @@ import { configError } from '../base/errors.js';
 import type { Keyring } from '../base/keyring.js';
 import { day, second } from '../base/limits.js';
 import type { CodeFields, LinkFields, Models } from '../pipeline/documents.js';
-import { defaultUserModel } from './default-user.js';
+import { defaultUserModel } from '../users/default-user.js';
 
 /** An expired code is kept for a while, so that its link can say "expired" and not "unknown". */
 const expiredCodeKeptSeconds = day / second;

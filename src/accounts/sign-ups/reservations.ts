@@ -1,11 +1,11 @@
 import type { mongo } from 'mongoose';
-import { hasCode } from '../base/errors.js';
-import { hour, second } from '../base/limits.js';
-import { digest, randomToken } from '../base/secrets.js';
-import type { Models } from '../pipeline/documents.js';
-import type { Identity } from './links.js';
-import { collectionOf } from './primary.js';
-import type { Users } from './users.js';
+import { hasCode } from '../../base/errors.js';
+import { hour, second } from '../../base/limits.js';
+import { digest, randomToken } from '../../base/secrets.js';
+import type { Models } from '../../pipeline/documents.js';
+import { collectionOf } from '../../storage/primary.js';
+import type { Users } from '../../users/users.js';
+import type { Identity } from '../links/records.js';
 
 /** How long other runs wait for a step of the one that is signing a person up, before one of them joins in. */
 const leadMs = 8 * second;

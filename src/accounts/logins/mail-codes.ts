@@ -1,9 +1,9 @@
 import mongoose from 'mongoose';
-import { AuthError } from '../base/errors.js';
-import type { Keyring } from '../base/keyring.js';
-import { digest } from '../base/secrets.js';
-import { trim } from '../base/text.js';
-import type { CodeFields, Models } from '../pipeline/documents.js';
+import { AuthError } from '../../base/errors.js';
+import type { Keyring } from '../../base/keyring.js';
+import { digest } from '../../base/secrets.js';
+import { trim } from '../../base/text.js';
+import type { CodeFields, Models } from '../../pipeline/documents.js';
 
 /** A run's code for an address, as a UUID v4. Derived, so that a retry or a resend mails the same one. */
 export function codeFor(keyring: Keyring, run: string, email: string): string {

@@ -1,11 +1,11 @@
 import mongoose from 'mongoose';
-import type { Backend } from '../backends/backend.js';
-import { isSameEmail, normalizeEmail } from '../base/email.js';
-import type { Settings } from '../config/schema.js';
-import type { User } from '../pipeline/documents.js';
-import { emailCollation } from '../storage/default-user.js';
-import type { Storage } from '../storage/index.js';
-import type { UserFields } from './fields.js';
+import type { Backend } from '../../backends/backend.js';
+import { isSameEmail, normalizeEmail } from '../../base/email.js';
+import type { Settings } from '../../config/schema.js';
+import type { User } from '../../pipeline/documents.js';
+import { emailCollation } from '../../users/default-user.js';
+import type { UserFields } from '../../users/fields.js';
+import type { Storage } from '../storage.js';
 
 const maxNamesakes = 50;
 

@@ -4,8 +4,8 @@ import mongoose, { type Connection, type Document, type Model } from 'mongoose';
 import { AuthError } from '../base/errors.js';
 import { isPlainObject, type Json, mapValues } from '../base/json.js';
 import { limits } from '../base/limits.js';
+import type { Users } from '../users/users.js';
 import { storedFieldsOf, valueAt } from './schemas.js';
-import type { Users } from './users.js';
 
 const { EJSON } = mongoose.mongo.BSON;
 

@@ -1,11 +1,11 @@
 // `legacyUidField`: the field in which an app kept a provider's uid on its users, before it had links.
-import type { Backend } from '../backends/backend.js';
-import { AuthError } from '../base/errors.js';
-import { idText } from '../base/text.js';
-import type { User } from '../pipeline/documents.js';
-import type { Storage } from '../storage/index.js';
-import { valueAt } from '../storage/schemas.js';
-import { UserFields } from './fields.js';
+import type { Backend } from '../../backends/backend.js';
+import { AuthError } from '../../base/errors.js';
+import { idText } from '../../base/text.js';
+import type { User } from '../../pipeline/documents.js';
+import { valueAt } from '../../pipeline/schemas.js';
+import { UserFields } from '../../users/fields.js';
+import type { Storage } from '../storage.js';
 
 const maxCandidates = 50;
 

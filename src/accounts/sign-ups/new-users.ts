@@ -1,15 +1,15 @@
 // Making a user that the app's model accepts.
 
-import { AuthError, hasCode } from '../base/errors.js';
-import type { User } from '../pipeline/documents.js';
-import type { Storage } from '../storage/index.js';
-import { asOutage } from '../storage/outage.js';
-import { type HeldReservation, markField } from '../storage/reservations.js';
-import { storedFieldsOf, valueAt } from '../storage/schemas.js';
-import type { Known, UserFields } from './fields.js';
-import { demandedLegacyUid } from './legacy-uids.js';
-import { usernamesToTry, wantedUsername, withSuffix } from './usernames.js';
-import { refusedIn, whyNotSaved } from './validation.js';
+import { AuthError, hasCode } from '../../base/errors.js';
+import type { User } from '../../pipeline/documents.js';
+import { storedFieldsOf, valueAt } from '../../pipeline/schemas.js';
+import { asOutage } from '../../storage/outage.js';
+import type { Known, UserFields } from '../../users/fields.js';
+import { usernamesToTry, wantedUsername, withSuffix } from '../../users/usernames.js';
+import { refusedIn, whyNotSaved } from '../../users/validation.js';
+import { demandedLegacyUid } from '../links/legacy-uids.js';
+import type { Storage } from '../storage.js';
+import { type HeldReservation, markField } from './reservations.js';
 
 const defaultUsernameLength = 150;
 const maxTries = 20;

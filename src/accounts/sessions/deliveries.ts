@@ -1,7 +1,7 @@
 import type { mongo } from 'mongoose';
-import { hour, minute } from '../base/limits.js';
-import { fromNow } from '../base/time.js';
-import { expiringRecords } from './expiring.js';
+import { hour, minute } from '../../base/limits.js';
+import { fromNow } from '../../base/time.js';
+import { expiringRecords } from '../../storage/expiring.js';
 
 /** How long after its first delivery an outcome can still give a session, for a request that was sent twice. */
 const redeliveryMs = minute;

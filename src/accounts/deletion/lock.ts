@@ -1,4 +1,4 @@
-import type { Storage } from '../storage/index.js';
+import type { Storage } from '../storage.js';
 
 /** Locks a user out for good. A login looks for the lock after it has made its record, so none slips between these two. */
 export async function lockOut({ accounts, sessions }: Storage, user: string): Promise<void> {

@@ -1,7 +1,7 @@
 import type { mongo } from 'mongoose';
 import { RateLimiterMongo, RateLimiterRes } from 'rate-limiter-flexible';
-import type { Keyring } from '../base/keyring.js';
-import type { Settings } from '../config/schema.js';
+import type { Keyring } from '../../base/keyring.js';
+import type { Settings } from '../../config/schema.js';
 
 type Counted = 'runs' | 'mails';
 

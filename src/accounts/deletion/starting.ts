@@ -1,9 +1,9 @@
-import { digest } from '../base/secrets.js';
-import { currentTrace } from '../base/telemetry.js';
-import type { App } from '../setup/app.js';
-import { promptly } from '../storage/outage.js';
-import type { Runs } from '../temporal/runs.js';
-import { lockOut } from '../users/lock.js';
+import { digest } from '../../base/secrets.js';
+import { currentTrace } from '../../base/telemetry.js';
+import type { App } from '../../setup/app.js';
+import { promptly } from '../../storage/outage.js';
+import type { Runs } from '../../temporal/runs.js';
+import { lockOut } from './lock.js';
 
 /** A deletion that has begun. */
 export interface Deletion {

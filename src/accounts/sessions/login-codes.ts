@@ -1,10 +1,10 @@
 import type { mongo } from 'mongoose';
-import { AuthError } from '../base/errors.js';
-import type { Keyring } from '../base/keyring.js';
-import { hour, minute } from '../base/limits.js';
-import { digest } from '../base/secrets.js';
-import { fromNow } from '../base/time.js';
-import { expiringRecords } from './expiring.js';
+import { AuthError } from '../../base/errors.js';
+import type { Keyring } from '../../base/keyring.js';
+import { hour, minute } from '../../base/limits.js';
+import { digest } from '../../base/secrets.js';
+import { fromNow } from '../../base/time.js';
+import { expiringRecords } from '../../storage/expiring.js';
 
 const lifeMs = minute;
 /** Long enough to tell a late or second use from a code that never was. */

@@ -1,8 +1,8 @@
 import mongoose from 'mongoose';
-import { hasCode } from '../base/errors.js';
-import type { Keyring } from '../base/keyring.js';
-import type { Link, LinkFields, Models } from '../pipeline/documents.js';
-import { collectionOf } from './primary.js';
+import { hasCode } from '../../base/errors.js';
+import type { Keyring } from '../../base/keyring.js';
+import type { Link, LinkFields, Models } from '../../pipeline/documents.js';
+import { collectionOf } from '../../storage/primary.js';
 
 /** Who someone is at a provider. */
 export type Identity = Pick<LinkFields, 'provider' | 'tenant' | 'uid'>;
