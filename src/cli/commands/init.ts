@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import { existsSync, readFileSync, writeFileSync } from 'node:fs';
-import { usualPort } from '../../local/stack.js';
+import { usualPort } from '../../local/usual-ports.js';
 import { type Command, exitCodes } from '../command.js';
 import { findConfig } from '../config-file.js';
 
