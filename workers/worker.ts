@@ -145,7 +145,7 @@ async function createWorker(
 function warnOfDifferences({ backends, settings }: App): (call: StepCall, run: string) => void {
   const warned = new Set<string>();
   return ({ context: { backend, fingerprint } }, run) => {
-    if (backends.mayBeTenants(backend)) return;
+    if (backends.mayBeTenantBackend(backend)) return;
     const own = backends.get(backend)?.fingerprint ?? {};
     const differing = Object.keys(fingerprint).filter((part) => own[part] !== fingerprint[part]);
     // The other hashes are keyed, so under another key they say nothing.

@@ -22,6 +22,9 @@ export const messages = {
 /** The activities that end a wait. No app's step can have a colon in its name. */
 export const waitSteps = { takeAnswer: 'wait:take_answer', close: 'wait:close' } as const;
 
+/** The deletion's step after which no record names the user. */
+export const removeLinksStep = 'remove_links';
+
 /** Names of the search attributes, all of type Keyword. */
 export const attributes = {
   backend: 'SocialAuthBackend',
@@ -111,6 +114,8 @@ export interface RunContext {
   backend: string;
   /** Whom a deletion is of. It has no backend. */
   userId?: string;
+  /** How many users had that id before them. */
+  generation?: number;
   /** The backend's issuer as the run began. */
   issuer?: string;
   /** Which of the site's addresses the run began on. */
@@ -185,6 +190,8 @@ export interface ProviderSession {
 /** What the workflow and the web process need to know of a run's state. */
 export interface Summary {
   userId?: string;
+  /** How many users had that id before them. */
+  generation?: number;
   isNew?: boolean;
   /** The run has made, or shares, a user or a link that is not final yet. */
   holdsClaim?: boolean;
@@ -208,6 +215,9 @@ export interface OpenWait {
   isAnswered: boolean;
 }
 
+/** In place of an {@link OpenWait}: another run has this person's wait open already. */
+export const heldByAnotherRun = 'anothers';
+
 /** What came of an answer. `waiting` means that the run waits again, or has not got further yet. */
 export interface AnswerResult {
   status: 'done' | 'refused' | 'failed' | 'waiting';
@@ -222,8 +232,8 @@ export interface StepReport {
   session: Changes;
   summary: Summary;
   response?: StepResponse;
-  /** With `response`: the run is to wait for the app, or another run does so for this person already. */
-  wait?: OpenWait | 'anothers';
+  /** With `response`: the step has returned `waitForApp`. */
+  wait?: OpenWait | typeof heldByAnotherRun;
   /** From {@link waitSteps}: there was an answer to take. */
   hasAnswer?: boolean;
   /** Another run is signing this person up: call the step again shortly. */
@@ -232,6 +242,12 @@ export interface StepReport {
   transfer?: boolean;
   /** The pipeline is through, but its user may not log in. What it made stays. */
   mayNotLogIn?: boolean;
+  /** The step would wait, but this later one needs the browser. It runs now, and then the step again. */
+  runFirst?: string;
+  /** The step was passed over, or ran for another run's sign-up. */
+  hasNothingToUndo?: boolean;
+  /** The run has taken a dead one's place. Its waits are this run's to close, and the skipped steps this run's to undo. */
+  hasTakenOver?: boolean;
   /** How many of the upcoming steps have nothing to do. */
   skip: number;
   /** What came of the further steps that the activity ran, in order. */
@@ -258,7 +274,7 @@ export interface StepFault extends Problem {
 export type Ending =
   { kind: 'done' } | { kind: 'response'; response: StepResponse } | { kind: 'refused'; problem: Problem };
 
-/** A run that waits for the signal `resume`. */
+/** A run that is paused until the signal `resume`. */
 export interface Pause {
   kind: 'paused';
   response: StepResponse;
@@ -283,7 +299,7 @@ export type Outcome = (Ending | Pause | Wait) & {
   browser: string;
   next?: string;
   frontEnd?: FrontEnd;
-  /** Once the run has waited for the app: all that its browser is ever given. */
+  /** The final reply: once the run has waited for the app, this is all that its browser is ever given. */
   farewell?: { browser: string; response: StepResponse; session: Changes };
   session: Changes;
   summary: Summary;

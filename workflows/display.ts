@@ -18,7 +18,7 @@ export class Display {
   #shown = 'started';
 
   constructor(
-    private readonly run: { readonly summary: Summary },
+    private readonly memory: { readonly summary: Summary },
     private readonly searchable: boolean,
   ) {}
 
@@ -83,7 +83,7 @@ export class Display {
     upsertSearchAttributes([
       keyword(attributes.status, status),
       keyword(attributes.step, step),
-      keyword(attributes.subject, this.run.summary.subject),
+      keyword(attributes.subject, this.memory.summary.subject),
     ]);
   }
 }

@@ -1,45 +1,62 @@
-import { CancellationScope } from '@temporalio/workflow';
-import type { Ending, Outcome } from './contract.js';
+import { CancellationScope, condition } from '@temporalio/workflow';
+import { type Ending, heldByAnotherRun, type Outcome, type StepPlan, type StepReport } from './contract.js';
 import { type Run, RunEnded } from './run.js';
 import { callStep, callStepOrCarryOn } from './steps.js';
-import { closeWaits, waitForApp } from './waits.js';
+import { closeWaits, resultOf, waitForApp } from './waits.js';
+
+/** How the steps came to an end, and so what becomes of the user and the link that the run made. */
+interface Verdict {
+  ending: Ending;
+  /** `finished`: they are final. `keep`: they become so if they can. `undo`: they go, unless another run holds them. */
+  signUp: 'finished' | 'keep' | 'undo';
+}
 
 /** A cancellation never interrupts a step. The run notices it between two attempts, and undoes what it made. */
 export function runPipeline(run: Run): Promise<Outcome> {
   return CancellationScope.nonCancellable(async () => {
-    const ending = await runSteps(run).catch(RunEnded.toEnding);
-    const mayKeep = ending.kind === 'response' && !run.foundAnothersWait;
-    if (mayKeep && run.holdsReservation) await callStepOrCarryOn(run, run.plan.keep);
-    if (isUnfinished(run, ending)) await undo(run);
-    if (run.hasWaited) await closeWaits(run, ending);
-
-    const background = Promise.all(
-      run.backgroundFor(ending).map((step) => callStepOrCarryOn(run, step, { stoppable: true })),
+    const verdict = await runSteps(run).catch(
+      (error): Verdict => ({ ending: RunEnded.toEnding(error), signUp: 'undo' }),
     );
-    if (run.plan.headStartMs > 0) await run.giveHeadStart(background);
+    await settle(run, verdict);
+
+    const { ending } = verdict;
+    const background = Promise.all(run.finish(ending).map((step) => callStepOrCarryOn(run, step, { stoppable: true })));
+    if (run.plan.headStartMs > 0) await giveHeadStart(run, background);
     run.publish(ending);
     await background;
     return run.close();
   });
 }
 
-async function runSteps(run: Run): Promise<Ending> {
+async function runSteps(run: Run): Promise<Verdict> {
   for (let step = run.nextStep(); step; step = run.nextStep()) {
-    let { response, wait } = await callStep(run, step);
-    while (response) {
-      if (wait && wait !== 'anothers') await waitForApp(run, step, wait, response);
-      else if (!wait && step.pauseMs !== undefined) await run.pause(step, step.pauseMs, response);
-      else return { kind: 'response', response };
-      // An answer and its verdict must be in the history before the undo and the wait's closing remove what they rest on.
-      ({ response, wait } = await callStep(run, step, wait ? { local: false } : {}));
-    }
+    const { response, wait, mayNotLogIn } = await runStep(run, step);
+    if (response) return { ending: { kind: 'response', response }, signUp: wait ? 'undo' : 'keep' };
+    // The last step says this. A new account stays, to be activated later.
+    if (mayNotLogIn) return { ending: inactiveUser(step), signUp: 'finished' };
   }
-  return run.inactiveUser ? { kind: 'refused', problem: run.inactiveUser } : { kind: 'done' };
+  return { ending: { kind: 'done' }, signUp: 'finished' };
 }
 
-/** An inactive user's run has finished its work: a new account stays, to be activated later. */
-function isUnfinished(run: Run, { kind }: Ending): boolean {
-  return kind === 'refused' ? !run.inactiveUser : kind === 'response' && run.holdsReservation;
+/** Calls a step, and again after each of its pauses and waits. A response in the report that it gives ends the run. */
+async function runStep(run: Run, step: StepPlan): Promise<StepReport> {
+  let report = await callStep(run, step);
+  while (report.response && report.wait !== heldByAnotherRun) {
+    const { response, wait } = report;
+    if (wait) await waitForApp(run, step, wait, response);
+    else if (step.pauseMs !== undefined) await run.pause(step, step.pauseMs, response);
+    else break;
+    // An answer and its verdict must be in the history before the undo and the wait's closing remove what they rest on.
+    report = await callStep(run, step, wait ? { local: false } : {});
+  }
+  return report;
+}
+
+async function settle(run: Run, { ending, signUp }: Verdict): Promise<void> {
+  run.settle(resultOf(run, ending, signUp === 'undo'));
+  if (signUp === 'keep' && run.holdsReservation) await callStepOrCarryOn(run, run.plan.keep);
+  if (signUp !== 'finished' && (ending.kind === 'refused' || run.holdsReservation)) await undo(run);
+  if (run.hasWaited) await closeWaits(run);
 }
 
 async function undo(run: Run): Promise<void> {
@@ -47,4 +64,18 @@ async function undo(run: Run): Promise<void> {
     if (step.undo) await callStepOrCarryOn(run, { ...step, name: step.undo });
   }
   await callStepOrCarryOn(run, run.plan.release);
+}
+
+/** Gives background work a moment, so that the outcome can say how it went. A retry ends that early. */
+async function giveHeadStart(run: Run, work: Promise<unknown>): Promise<void> {
+  const summary = 'Head start for the background steps';
+  const scope = new CancellationScope();
+  const timeUpOrRetrying = scope.run(() => condition(() => run.display.isRetrying, run.plan.headStartMs, { summary }));
+  await Promise.race([work, timeUpOrRetrying.catch(() => {})]);
+  scope.cancel();
+}
+
+function inactiveUser({ name: step }: StepPlan): Ending {
+  const problem = { status: 'refused', code: 'inactive_user', message: 'The user may not log in.', step } as const;
+  return { kind: 'refused', problem };
 }

@@ -1,5 +1,12 @@
 // Waiting for the app. MongoDB decides which answer is the first, and whether it came in time; the signal only wakes the run.
-import { type Ending, type OpenWait, type StepPlan, type StepResponse, waitSteps } from './contract.js';
+import {
+  type AnswerResult,
+  type Ending,
+  type OpenWait,
+  type StepPlan,
+  type StepResponse,
+  waitSteps,
+} from './contract.js';
 import { type Run, RunEnded } from './run.js';
 import { callStep, callStepOrCarryOn } from './steps.js';
 
@@ -12,7 +19,7 @@ const planOf = (name: string): StepPlan => ({
 
 /** Returns once there is an answer for the step to run again with. */
 export async function waitForApp(run: Run, step: StepPlan, wait: OpenWait, response: StepResponse): Promise<void> {
-  await run.leaveBrowser(step, wait, response);
+  await run.wait(step, wait, response);
   const { hasAnswer } = await callStep(run, planOf(waitSteps.takeAnswer), { stoppable: false });
   run.throwIfStopped(step);
   if (!hasAnswer)
@@ -25,11 +32,14 @@ export async function waitForApp(run: Run, step: StepPlan, wait: OpenWait, respo
   run.display.resumed(step.name);
 }
 
-/** Leaves the run's ending with its waits, for whoever repeats an answer. */
-export function closeWaits(run: Run, ending: Ending): Promise<void> {
-  run.result =
-    ending.kind === 'refused'
-      ? { status: ending.problem.status === 'failed' ? 'failed' : 'refused', code: ending.problem.code }
-      : { status: run.foundAnothersWait ? 'waiting' : 'done', userId: run.summary.userId };
+/** What `answer()` returns for an ending. If the run gave way to another's wait, there is no result yet. */
+export function resultOf(run: Run, ending: Ending, gaveWay: boolean): AnswerResult {
+  return ending.kind === 'refused'
+    ? { status: ending.problem.status === 'failed' ? 'failed' : 'refused', code: ending.problem.code }
+    : { status: gaveWay ? 'waiting' : 'done', userId: run.memory.summary.userId };
+}
+
+/** Leaves the run's result with its waits, for whoever repeats an answer. */
+export function closeWaits(run: Run): Promise<void> {
   return callStepOrCarryOn(run, planOf(waitSteps.close));
 }

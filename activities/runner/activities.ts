@@ -3,23 +3,19 @@ import { AuthError } from '../../src/base/errors.js';
 import { second } from '../../src/base/limits.js';
 import { traceStep } from '../../src/base/telemetry.js';
 import { within } from '../../src/base/time.js';
-import type { Documents } from '../../src/pipeline/serialization.js';
-import { type AnyStep, marksOf, undoNameOf } from '../../src/pipeline/step.js';
+import { type AnyStep, isBackground, marksOf, undoNameOf } from '../../src/pipeline/step.js';
 import type { StepCall, StepReport } from '../../workflows/contract.js';
-import { argumentsFor, assertStillThere, withBackend } from './arguments.js';
 import { traitsOf } from './built-in.js';
-import { type ActivityContext, contextFor, type Services } from './context.js';
+import { contextFor, type Services } from './context.js';
 import { runDeletionStep } from './deletion.js';
 import { toFailure } from './faults.js';
+import { backward, forward, type Work } from './forward.js';
 import { type RunStep, runFused } from './fusion.js';
 import { Handover } from './handover.js';
-import { lastReportOf, reportOf } from './reports.js';
-import { prepareWait, waitEnders } from './waits.js';
+import { lastReportOf } from './reports.js';
+import { waitEnders } from './wait-enders.js';
 
 type Activity = (call: StepCall) => Promise<StepReport>;
-
-/** An activity's own work. It calls `enterApp` as it hands over to an app's code, whose errors are judged otherwise. */
-type Work = (name: string, context: ActivityContext, enterApp: () => void) => Promise<StepReport>;
 
 interface Job {
   work: Work;
@@ -41,9 +37,9 @@ export function createActivities(
     };
     const run = Context.current().info.workflowExecution?.workflowId ?? '';
     const facts = { run, backend: call.context.backend, step: name, attempt: call.attempt };
-    const origin = { call, isApps: false, isBackground: step !== undefined && isBackground(step) };
+    const origin = { call, isAppStep: false, isBackground: step !== undefined && isBackground(step) };
     const enterApp = () => {
-      origin.isApps = !traitsOf(step);
+      origin.isAppStep = !traitsOf(step);
     };
     try {
       if (call.sequence === 0) onStart(call, run);
@@ -84,41 +80,6 @@ function deletionJobsOf(steps: Services['deleteSteps']): Map<string, Job> {
   return new Map([...steps].map(([name, step]) => [name, { step, work: closing(step) ?? appsWork(step) }]));
 }
 
-function forward(step: AnyStep, handover: Handover): Work {
-  return async (name, opened, enterApp) => {
-    const { call, run } = opened;
-    const context = await withBackend(opened);
-    const args = await argumentsFor(name, context, handover.take(run, call.sequence));
-    if (!traitsOf(step) && !isBackground(step)) await prepareWait(name, args, context);
-    enterApp();
-    if (call.wasReset) throw new AuthError('already_used', 'A run that was reset runs no steps.');
-    if (isBackground(step)) {
-      assertStillThere(args, call, 'user');
-      await step(args as never);
-      return lastReportOf(context);
-    }
-    assertStillThere(args, call, 'user', 'social');
-    const documents: Documents = new Map();
-    const report = await reportOf(name, args, await step(args as never), context, documents);
-    const isFollowed = report.skip < call.upcoming.length && !report.response && !report.busy;
-    if (traitsOf(step) && isFollowed) handover.leave(run, call.sequence + 1, documents);
-    return report;
-  };
-}
-
-function backward(undo: AnyStep): Work {
-  return async (name, opened, enterApp) => {
-    const { call, privateState, run, storage } = opened;
-    const args = await argumentsFor(name, await withBackend(opened));
-    enterApp();
-    // Tells the undo that the user stays, because another run has joined the sign-up or finished it.
-    if (args.isNew && privateState.reservation?.madeUser) args.isNew = await storage.reservations.isSoleHolder(run);
-    // The run that was reset may have finished, and then what it made is not this one's to undo.
-    if (!call.wasReset) await undo(args as never);
-    return lastReportOf(opened);
-  };
-}
-
 function closing(step: AnyStep): Work | undefined {
   const close = traitsOf(step)?.close;
   return close && ((_name, context) => close(context).then(() => lastReportOf(context)));
@@ -133,8 +94,4 @@ function missingStep(name: string): never {
 
 function timedOut(): AuthError {
   return new AuthError('step_failed', 'The step timed out.', { transient: true });
-}
-
-function isBackground(step: AnyStep): boolean {
-  return marksOf(step).options.background === true;
 }

@@ -19,7 +19,7 @@ export async function withBackend(context: ActivityContext): Promise<BuiltInCont
   const backend = await context.backends.find(name);
   if (!backend) throw new AuthError('step_missing', `This worker has no backend "${name}".`, { transient: true });
   // What one issuer said of a person must not be taken for another's word.
-  if (backend.isTenants && issuer !== backend.protocol.issuer)
+  if (backend.isTenantBackend && issuer !== backend.protocol.issuer)
     throw new AuthError('account_changed', `The issuer of "${name}" has changed during the run.`);
   return { ...context, backend, fields: new UserFields(context.storage.models.User, backend.settings) };
 }

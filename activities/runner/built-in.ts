@@ -18,6 +18,10 @@ export interface Traits<Arguments = never> {
   /** How long its pause lasts when `partialTtl` is not set. */
   pauseMs?: number;
   transferable?: boolean;
+  /** A run that gets to this step with no user is a sign-up, whatever `isNew` says. */
+  makesUser?: boolean;
+  /** It needs the browser, which a wait gives up. So if it has work to do, it is moved before a step that would wait. */
+  precedesWaits?: boolean;
   /** Set on a closing step. The runner calls this in its place, and builds no argument. */
   close?: (context: ActivityContext) => Promise<void>;
 }

@@ -1,4 +1,6 @@
 // What makes an app's step an activity of a deletion, which has no backend, no request and no session.
+import { holderOf, leavingUser } from '../../src/accounts/deletion/lock.js';
+import { thenFreeingId } from '../../src/accounts/deletion/progress.js';
 import { isPlainObject } from '../../src/base/json.js';
 import type { DeleteArguments } from '../../src/pipeline/arguments.js';
 import { absoluteUrl } from '../../src/pipeline/requests.js';
@@ -19,18 +21,16 @@ export async function runDeletionStep(
   enterApp: () => void,
 ): Promise<StepReport> {
   const { call, run, settings, storage, setting } = context;
-  const { users, models } = storage;
   const strategy: DeleteArguments['strategy'] = {
     setting,
-    models,
+    models: storage.models,
     buildAbsoluteUri: (path) => absoluteUrl(settings.baseUrl, path),
     idempotencyKey: idempotencyKeyOf(run, name),
   };
-  const _id = users.storedId(call.context.userId);
-  const user = (await users.find(_id)) ?? users.model.hydrate({ _id }, { _id: 1 } as never);
+  const user = await leavingUser(storage, holderOf(context));
   const args = { ...((await decode(call.state, storage)) as Values), user, strategy };
   enterApp();
-  const result = await step(args as never);
+  const result = await thenFreeingId(context, async () => step(args as never));
   // What a query gives, such as a count or a document, is returned by an arrow function without anyone meaning to.
   const isMeant = isPlainObject(result) || result instanceof Response;
   const { values, response } = isMeant ? await readResult(name, result) : {};

@@ -13,14 +13,14 @@ const maxMessageLength = 2000;
 interface Origin {
   call: StepCall;
   /** It was an app's code that threw, so a refusal's message is meant for the person. */
-  isApps: boolean;
+  isAppStep: boolean;
   isBackground: boolean;
 }
 
 /** Logs what a step threw and turns it into the activity's failure, with the run's secrets taken out. */
 export function toFailure(
   thrown: unknown,
-  { call, isApps, isBackground }: Origin,
+  { call, isAppStep, isBackground }: Origin,
   logger: Logger,
   fields: LogFields,
 ): ApplicationFailure {
@@ -28,8 +28,8 @@ export function toFailure(
   const secrets = secretsIn(call);
   const clean = (text: string) => cut(scrub(text, secrets), maxMessageLength);
   // Our own code is safe to repeat for as long as MongoDB is away. A background step has a longer patience of its own.
-  const kind = classify(error, !isApps && !isBackground);
-  const fault = { ...kind, message: clean(messageOf(error)), isForPerson: isApps && kind.status === 'refused' };
+  const kind = classify(error, !isAppStep && !isBackground);
+  const fault = { ...kind, message: clean(messageOf(error)), isForPerson: isAppStep && kind.status === 'refused' };
   const stack = isError(error) && !(error instanceof AuthError) ? clean(error.stack ?? '') : undefined;
 
   const level = fault.status === 'refused' ? 'info' : fault.retry === 'never' ? 'error' : 'warn';

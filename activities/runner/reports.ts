@@ -1,5 +1,9 @@
 // From what a step did to the activity's result.
 
+import { containForeignProof } from '../../src/accounts/links/foreign-proof.js';
+import { identitySigningUp, isOvertaken, signedUpMeanwhile } from '../../src/accounts/sign-ups/catching-up.js';
+import { admitGivenUser } from '../../src/accounts/steps.js';
+import { openWait } from '../../src/accounts/waits/opening.js';
 import { emailKey } from '../../src/base/email.js';
 import type { Keyring } from '../../src/base/keyring.js';
 import { limits } from '../../src/base/limits.js';
@@ -10,9 +14,7 @@ import type { ProviderSession, StepReport, Summary } from '../../workflows/contr
 import type { Arguments } from './arguments.js';
 import { traitsOf } from './built-in.js';
 import { type ActivityContext, type BuiltInContext, privateChanges } from './context.js';
-import { containForeignProof } from './foreign-proof.js';
 import { difference, encodeState, invalid, merge, readResult } from './results.js';
-import { openWait } from './waits.js';
 
 /** The report of a step that returned `result`. The documents in its argument are collected in `documents`. */
 export async function reportOf(
@@ -23,13 +25,17 @@ export async function reportOf(
   documents: Documents,
 ): Promise<StepReport> {
   const { call, privateState, session, storage, run } = context;
-  const { values = {}, response, wait: wanted } = await readResult(step, result);
+  const { values = {}, ...asked } = await readResult(step, result);
+  if (asked.wait && (await mustRunAgain(step, args, context))) return { ...lastReportOf(context), busy: true };
+  const runFirst = asked.wait && stepToPrecedeWait(args, context);
+  const { response, wait: wanted } = runFirst ? ({} as typeof asked) : asked;
   if (response && !wanted && privateState.wait)
     throw invalid(
       step,
       'has a response for the browser, but the run has waited for the app, and has no browser since. Put the step before the one that waits',
     );
   merge(step, args, values, storage.models);
+  await admitGivenUser(args, context);
   await containForeignProof(args, context);
   const state = encodeState(step, args, documents);
   // The provider's data has room of its own: someone in hundreds of groups has them in each token and in the profile.
@@ -50,7 +56,8 @@ export async function reportOf(
     summary: { ...summaryOf(args, context), providerSession: providerSessionOf(args, context) },
     response,
     wait,
-    skip: response ? 0 : countIdleSteps(args, context),
+    runFirst,
+    skip: response || runFirst ? 0 : countIdleSteps(args, context),
   };
 }
 
@@ -66,11 +73,34 @@ export function lastReportOf(context: ActivityContext): StepReport {
   };
 }
 
+/** The app's own steps, from this one on. Only they can wait. */
+export function appStepsFrom(step: string, { call, steps }: ActivityContext): string[] {
+  return [step, ...call.upcoming].filter((name) => !traitsOf(steps.get(name)));
+}
+
+/** A step that would wait is called again if the person's other run has got ahead. Its run then catches up. */
+async function mustRunAgain(step: string, args: Arguments, context: BuiltInContext): Promise<boolean> {
+  const identity = args.isNew && identitySigningUp(args, context);
+  if (!identity || !(await isOvertaken(identity, appStepsFrom(step, context), context))) return false;
+  // A step that has its answer would only do the same again.
+  if (context.privateState.wait?.step === step) throw signedUpMeanwhile();
+  return true;
+}
+
+function stepToPrecedeWait(args: Arguments, context: BuiltInContext): string | undefined {
+  const { call, steps, privateState } = context;
+  if (privateState.wait) return undefined;
+  return call.upcoming.find((name) => traitsOf(steps.get(name))?.precedesWaits && isNeeded(name, args, context));
+}
+
 function countIdleSteps(args: Arguments, context: BuiltInContext): number {
-  const { call, steps } = context;
-  const next = { ...context, call: { ...call, resumed: false } };
-  const needed = call.upcoming.findIndex((name) => traitsOf(steps.get(name))?.isNeeded?.(args as never, next) ?? true);
-  return needed === -1 ? call.upcoming.length : needed;
+  const needed = context.call.upcoming.findIndex((name) => isNeeded(name, args, context));
+  return needed === -1 ? context.call.upcoming.length : needed;
+}
+
+function isNeeded(step: string, args: Arguments, context: BuiltInContext): boolean {
+  const next = { ...context, call: { ...context.call, resumed: false } };
+  return traitsOf(context.steps.get(step))?.isNeeded?.(args as never, next) ?? true;
 }
 
 function summaryOf(
@@ -79,6 +109,7 @@ function summaryOf(
 ): Summary {
   return {
     userId: user && String(user._id),
+    generation: privateState.user?.generation,
     isNew: isNew === true,
     holdsClaim: privateState.reservation !== undefined,
     subject: subjectOf(keyring, emailKey(details?.email ?? user?.get(fields.email)), idText(uid)),

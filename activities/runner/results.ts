@@ -1,4 +1,5 @@
 // What a step returns, in the form in which the workflow takes it.
+import type { WantedWait } from '../../src/accounts/waits/opening.js';
 import { AuthError, messageOf } from '../../src/base/errors.js';
 import { isPlainObject, type Json } from '../../src/base/json.js';
 import { day, limits } from '../../src/base/limits.js';
@@ -18,13 +19,6 @@ const usualWaitResponse = 'Your request has been received.';
 /** The error for a step whose result cannot be used. */
 export function invalid(step: string, problem: string): AuthError {
   return new AuthError('invalid_step_result', `The step ${step} ${problem}.`);
-}
-
-/** A wait that a step asks for, checked. */
-export interface WantedWait {
-  name: string;
-  about: Json;
-  ttlMs: number;
 }
 
 /** Sorts a step's result into values for later steps, or a response, with which the run may wait for the app. */

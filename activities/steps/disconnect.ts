@@ -1,4 +1,5 @@
 import { clearLegacyUid, linkLegacyUids } from '../../src/accounts/links/legacy-uids.js';
+import { grantOf, revoke } from '../../src/accounts/links/revoking.js';
 import { AuthError } from '../../src/base/errors.js';
 import type { DisconnectArguments } from '../../src/pipeline/arguments.js';
 import type { Link, User } from '../../src/pipeline/documents.js';
@@ -6,7 +7,6 @@ import { UserFields } from '../../src/users/fields.js';
 import { isAtItsIssuer } from '../../src/users/identity.js';
 import { builtIn, closingStep } from '../runner/built-in.js';
 import type { BuiltInContext } from '../runner/context.js';
-import { grantOf, revoke } from './revocation.js';
 
 const revocationKey = 'social_auth_revocation';
 

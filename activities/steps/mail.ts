@@ -1,4 +1,4 @@
-import { usersToLinkByEmail } from '../../src/accounts/links/by-email.js';
+import { namesakesOf } from '../../src/accounts/links/by-email.js';
 import { codeFor, hashCode, spendCode } from '../../src/accounts/logins/mail-codes.js';
 import { emailKey, isSameEmail, normalizeEmail } from '../../src/base/email.js';
 import { day } from '../../src/base/limits.js';
@@ -34,12 +34,14 @@ export const requireEmail = builtIn(
   { isPartial: true, isNeeded: ({ details, user }, { fields }) => !details.email && !user?.get(fields.email) },
 );
 
-function needsProof({ social }: StepArguments, { backend, call }: BuiltInContext): boolean {
+function needsProof({ social, details }: StepArguments, { backend, call, privateState }: BuiltInContext): boolean {
+  // The run whose place this one has taken had its mail before it waited.
+  if (privateState.hasTakenOver && details.emailVerified) return false;
   const isNewIdentity = !social || social.pending === true;
   return call.resumed || backend.protocol.kind === 'email' || (backend.settings.forceEmailValidation && isNewIdentity);
 }
 
-/** Mails a link and waits for it, for each new identity under `forceEmailValidation`, and for every login by email. */
+/** Mails a link and pauses for it, for each new identity under `forceEmailValidation`, and for every login by email. */
 export const mailValidation = builtIn(
   'mail_validation',
   async (args: StepArguments, context): Promise<{ details: Details } | Response | undefined> => {
@@ -68,6 +70,7 @@ export const mailValidation = builtIn(
     isNeeded: needsProof,
     pauseMs: day,
     transferable: true,
+    precedesWaits: true,
     options: {
       local: false,
       retry: { maximumAttempts: 8, initialInterval: '500ms', maximumInterval: '10s' },
@@ -137,7 +140,7 @@ async function sendCode(email: string, args: StepArguments, context: BuiltInCont
     Boolean(args.user && !args.isNew) ||
     (isProviders &&
       call.upcoming.includes('associate_by_email') &&
-      (await usersToLinkByEmail(email, context)).length > 0);
+      (await namesakesOf(email, context)).users.length > 0);
   const expiresAt = new Date(Date.now() + (call.pauseMs ?? day));
   await Code.updateMany({ run }, { $min: { expiresAt: new Date() } });
   await Code.updateOne(

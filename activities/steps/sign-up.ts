@@ -1,14 +1,11 @@
 // The steps that no pipeline lists, which end a sign-up: they make it final, or undo it.
-
-import { fillLegacyUid } from '../../src/accounts/links/legacy-uids.js';
-import type { Identity } from '../../src/accounts/links/records.js';
+import { revokeUnstoredTokens } from '../../src/accounts/deletion/sweeping.js';
+import { finishSignUp } from '../../src/accounts/sign-ups/finishing.js';
+import { releaseReservations } from '../../src/accounts/sign-ups/reserving.js';
 import { AuthError } from '../../src/base/errors.js';
 import type { StepArguments } from '../../src/pipeline/arguments.js';
-import { asOutage } from '../../src/storage/outage.js';
-import { barrierFor } from '../../src/users/barriers.js';
-import { UserFields } from '../../src/users/fields.js';
+import { withBackend } from '../runner/arguments.js';
 import { builtIn, closingStep } from '../runner/built-in.js';
-import type { ActivityContext } from '../runner/context.js';
 
 /**
  * Ends every login: refuses one with no user, makes a new user and link final, and asks whether the user may log in.
@@ -18,18 +15,10 @@ export const finishLogin = builtIn(
   'finish_login',
   async ({ user, isNew, details }: StepArguments, context) => {
     if (!user) throw new AuthError('unknown_user', 'The pipeline ended with no user.');
-    // Where every user's address is trusted, one that a tenant only asserted must not draw its real owner in.
-    if (isNew && context.backend.isTenants && context.settings.unsafeTrustUserEmails && !details.emailVerified)
-      await context.storage.accounts.barEmailLinking(String(user._id));
-    // Asked first, so that a `canLogIn` which throws leaves a sign-up that can still be undone.
-    const { reservation } = context.privateState;
-    const [allowed, barrier] = await Promise.all([
-      context.storage.users.findAllowed(user._id),
-      barrierOfRun(user._id, context),
-    ]);
-    if (barrier) throw barrier;
-    if (allowed === 'inactive') context.asks.mayNotLogIn = true;
-    return reservation && { isNew: (await makeFinal(reservation.identity, isNew, context)) && isNew };
+    const made = { userId: user._id, isNew, isEmailVerified: details.emailVerified === true };
+    const finished = await finishSignUp(made, context);
+    if (finished?.isBarred) context.asks.mayNotLogIn = true;
+    return finished && { isNew: isNew && finished.isFirst };
   },
   {
     isNeeded: ({ user, social }, { privateState, storage }) =>
@@ -41,42 +30,17 @@ export const finishLogin = builtIn(
 export const keepSignUp = closingStep('keep_sign_up', async (context) => {
   const { reservation } = context.privateState;
   const link = reservation && (await context.storage.links.find(reservation.identity));
-  if (link && !(await barrierOfRun(link.user, context)))
-    await makeFinal(reservation.identity, reservation.madeUser, context);
+  if (!link) return;
+  const isEmailVerified = Object(context.call.state.details).emailVerified === true;
+  await finishSignUp({ userId: link.user, isNew: reservation.madeUser, isEmailVerified }, await withBackend(context));
 });
 
 /** Removes the link and the user that the run made, unless another run holds them or has finished with them. */
-export const undoSignUp = closingStep('undo_sign_up', async ({ privateState, storage, run }) => {
-  await storage.reservations.release(run);
+export const undoSignUp = closingStep('undo_sign_up', async (context) => {
+  const { privateState, storage, run } = context;
+  await releaseReservations(context);
   // A wait that a step opened, and that a crash then kept the workflow from hearing of.
   if (!privateState.wait) await storage.waits.close({ run });
+  await revokeUnstoredTokens(context);
   privateState.reservation = undefined;
 });
-
-async function barrierOfRun(
-  userId: unknown,
-  { storage, privateState, run }: ActivityContext,
-): Promise<AuthError | undefined> {
-  const barrier = await barrierFor(storage, userId, run);
-  if (!barrier || !privateState.reservation?.madeUser) return barrier;
-  // A model that counts its ids, or derives them, may have given the new user a deleted one's.
-  if (await storage.users.find(userId)) await storage.accounts.forgetDeletion(String(userId));
-  return barrierFor(storage, userId, run);
-}
-
-/** Says whether this run was the first to finish the link. */
-async function makeFinal(identity: Identity, madeUser: boolean, context: ActivityContext): Promise<boolean> {
-  const { storage, backends, settings, run } = context;
-  const isFirst = await storage.reservations.finish(identity, run, madeUser);
-  context.privateState.reservation = undefined;
-
-  const own = backends.configured.get(identity.provider)?.settings;
-  const link = own?.legacyUidField && (await storage.links.find(identity));
-  if (!own || !link) return isFirst;
-  await fillLegacyUid(storage, new UserFields(storage.users.model, own), link.user, identity.uid).catch((error) => {
-    if (asOutage(error)) throw error;
-    // The link is what counts, and it is made. Not MongoDB's message, which quotes the uid.
-    settings.logger.warn(`MongoDB refused to fill ${own.legacyUidField}.`, { run, code: Object(error).code });
-  });
-  return isFirst;
-}

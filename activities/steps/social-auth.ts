@@ -1,6 +1,9 @@
-import { usersToLinkByEmail } from '../../src/accounts/links/by-email.js';
+import { namesakesOf, soleNamesake } from '../../src/accounts/links/by-email.js';
 import { findByLegacyUid } from '../../src/accounts/links/legacy-uids.js';
-import type { Identity } from '../../src/accounts/links/records.js';
+import { adoptOlderLink } from '../../src/accounts/links/older-links.js';
+import { isLinkOf, userOfLink } from '../../src/accounts/links/owners.js';
+import { reserveIdentity } from '../../src/accounts/sign-ups/reserving.js';
+import { admitInRun, foundUser } from '../../src/accounts/steps.js';
 import type { Reply } from '../../src/backends/backend.js';
 import { isNamedByAddress } from '../../src/backends/protocols/saml.js';
 import { withLogin } from '../../src/backends/tokens.js';
@@ -8,15 +11,11 @@ import { isSameEmail } from '../../src/base/email.js';
 import { AuthError } from '../../src/base/errors.js';
 import { defined } from '../../src/base/json.js';
 import { warnSparingly } from '../../src/base/logger.js';
-import { idText } from '../../src/base/text.js';
 import type { Details, StepArguments } from '../../src/pipeline/arguments.js';
 import type { Link, User } from '../../src/pipeline/documents.js';
-import { barrierFor, beingDeleted } from '../../src/users/barriers.js';
 import { hasWhitelist, isWhitelisted } from '../../src/users/emails.js';
 import { detailsOf, identityOf, uidOf } from '../../src/users/identity.js';
 import { builtIn } from '../runner/built-in.js';
-import type { BuiltInContext } from '../runner/context.js';
-import { admit, isLinkOf, reserveIdentity, userOfLink } from '../runner/reservations.js';
 
 /** Gives `details`, from the provider's response. What an earlier step put there wins. */
 export const socialDetails = builtIn(
@@ -66,23 +65,16 @@ export const socialUser = builtIn(
   ): Promise<{ user?: User; social?: Link; isNew: boolean; newAssociation: boolean }> => {
     const identity = identityOf(args, context.backend);
     const social = (await context.storage.links.find(identity)) ?? (await adoptOlderLink(args, identity, context));
-    if (context.backend.isTenants && social && !social.pending && !social.origin)
+    if (context.backend.isTenantBackend && social && !social.pending && !social.origin)
       throw new AuthError(
         'account_conflict',
         "The identity's link was not made by a login, so a tenant's backend may not use it.",
       );
-    const [user, deletion] =
-      social && !social.pending
-        ? await Promise.all([
-            userOfLink(social, args.user, context),
-            context.storage.accounts.deletionOf(String(social.user)),
-          ])
-        : [];
-    if (user && deletion) throw beingDeleted();
+    const user = social && !social.pending ? await userOfLink(social, args.user, context) : undefined;
     if (!social || !user) {
       const earlier = await findByLegacyUid(context.storage, context.fields, identity.uid);
       if (!earlier) return { isNew: !args.user, newAssociation: true };
-      return { user: admit(earlier, args.user, context.storage.users), isNew: false, newAssociation: true };
+      return { user: foundUser(earlier, args.user, context), isNew: false, newAssociation: true };
     }
     if (social.origin?.run !== context.run) return { user, social, isNew: false, newAssociation: false };
     // This very run finished the link, and then crashed before Temporal heard of it.
@@ -91,29 +83,14 @@ export const socialUser = builtIn(
   },
 );
 
-/** Finds a link that was made under a former uid or with no issuer, or imported under an address. */
-async function adoptOlderLink(
-  { response }: StepArguments,
-  identity: Identity,
-  { backend, storage }: BuiltInContext,
-): Promise<Link | null> {
-  const { issuer, importedUid, formerUid } = backend.protocol;
-  const former = formerUid && (await storage.links.findByFormer(identity, idText(formerUid(response as Reply))));
-  if (former || backend.isTenants) return former ?? null;
-  if (issuer || (identity.tenant && backend.settings.legacyUidField))
-    return storage.links.adopt({ ...identity, tenant: '' }, identity);
-  const uid = importedUid?.(response as Reply);
-  return uid ? storage.links.adopt({ ...identity, uid, legacyKey: 'email' }, identity) : null;
-}
-
 /** Takes the user who has the same address, if both the provider and the app have verified it. Off by default. */
 export const associateByEmail = builtIn(
   'associate_by_email',
   async ({ user, details }: StepArguments, context): Promise<{ user: User; isNew: boolean } | undefined> => {
     if (user || details.emailVerified !== true) return undefined;
-    const [found, another] = await usersToLinkByEmail(details.email, context);
-    if (another) throw new AuthError('account_conflict', 'Several users have this verified address.');
-    return found && { user: admit(found, undefined, context.storage.users), isNew: false };
+    const found = soleNamesake(await namesakesOf(details.email, context));
+    if (!found) context.privateState.unmatchedEmail = details.email;
+    return found && { user: foundUser(found, undefined, context), isNew: false };
   },
   { isNeeded: ({ user }) => !user },
 );
@@ -125,13 +102,12 @@ export const associateUser = builtIn(
     const { user } = args;
     if (!user || args.social) return undefined;
     const identity = identityOf(args, context.backend);
-    const barrier = !context.privateState.reservation && (await barrierFor(context.storage, user._id, context.run));
-    if (barrier) throw barrier;
+    const admission = await admitInRun(user, 'link', context);
     const reserved = context.privateState.reservation
       ? {}
       : await reserveIdentity(identity, { userId: user._id, makesUser: false }, context);
     if (!reserved) return undefined;
-    const social = reserved.link ?? (await context.storage.links.create(identity, user._id, { pending: true }));
+    const social = reserved.link ?? (await context.storage.links.create(identity, admission, { pending: true }));
     if (!isLinkOf(social, user)) throw new AuthError('already_associated');
     return { social, newAssociation: social.pending === true };
   },

@@ -1,4 +1,6 @@
+import { userOfLink } from '../../src/accounts/links/owners.js';
 import { NewUser } from '../../src/accounts/sign-ups/new-users.js';
+import { reserveIdentity } from '../../src/accounts/sign-ups/reserving.js';
 import { AuthError } from '../../src/base/errors.js';
 import type { StepArguments } from '../../src/pipeline/arguments.js';
 import type { Link, User } from '../../src/pipeline/documents.js';
@@ -6,7 +8,6 @@ import type { UserFields } from '../../src/users/fields.js';
 import { identityOf } from '../../src/users/identity.js';
 import { whyNotSaved } from '../../src/users/validation.js';
 import { builtIn } from '../runner/built-in.js';
-import { reserveIdentity, userOfLink } from '../runner/reservations.js';
 
 /** Gives a free `username` for a new user, in a form that the model takes. */
 export const getUsername = builtIn(
@@ -31,16 +32,20 @@ export const createUser = builtIn(
     const identity = identityOf(args, backend);
     const newUser = await new NewUser(storage, fields, args).named();
     const { reservation, link } =
-      (await reserveIdentity(identity, { userId: newUser.drawId(), makesUser: true }, context)) ?? {};
+      (await reserveIdentity(
+        identity,
+        { userId: newUser.drawId(), makesUser: true, fields: newUser.fieldNames },
+        context,
+      )) ?? {};
 
-    const made = reservation && (await newUser.insert(reservation));
+    const made = reservation && (await newUser.insert(reservation, context.run));
     if (made) return { user: made, isNew: true };
     const user = link && (await userOfLink(link, undefined, context));
     if (user) return { user, social: link, isNew: false, newAssociation: false };
     context.asks.busy = true;
     return undefined;
   },
-  { isNeeded: ({ user, isNew }) => !user || isNew },
+  { makesUser: true, isNeeded: ({ user, isNew }) => !user || isNew },
 );
 
 /**

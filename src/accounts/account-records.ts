@@ -3,27 +3,53 @@ import { hasCode } from '../base/errors.js';
 
 const removalsKept = 100;
 
-interface Account {
+/** What must be remembered about a user. Most users have no such record. */
+export interface AccountRecord {
   /** The user's id, as text. */
   _id: string;
+  /** How many users have had this id before, in a model that gives an id again. */
+  generation?: number;
   /** The address was proven in a browser other than the one that held the identity. */
   provenElsewhere?: boolean;
   /** Links that are being removed, or were. */
   removedLinks?: string[];
+  /** Hashes of the values in the user's `legacyUidField`s that stand for no identity. */
+  retiredUids?: string[];
   /** When all the user's sessions were last ended. No run that finished before may give one. */
   sessionsEndedAt?: Date;
-  /** Sessions from before there were records of them no longer count. */
+  /** The one session that was spared then. */
+  sparedSession?: string;
+  /** Format 1 sessions, which have no record, no longer count. */
   unrecordedSessionsEnded?: boolean;
-  /** The user is locked out for good. This outlasts the deletion, which may only anonymise them. */
+  /** The lock. It outlasts the deletion, which may only anonymise the user. */
   deletion?: 'begun' | 'finished';
+  /**
+   * What a deletion has seen of a row whose id can be given again: it has `marked` the row for removal, the row is
+   * `gone`, or every record of the user is too, and so the id is `free`.
+   */
+  row?: 'marked' | 'gone' | 'free';
 }
 
-/** What must be remembered about a user, kept beside the user so that an app's own model needs no field for it. */
+/** One of the users who have had an id. */
+export interface Holder {
+  userId: string;
+  generation: number;
+}
+
+/** The account records, which are kept beside the users so that an app's own model needs no field for them. */
 export class Accounts {
-  readonly #accounts: mongo.Collection<Account>;
+  readonly #accounts: mongo.Collection<AccountRecord>;
 
   constructor(db: mongo.Db) {
     this.#accounts = db.collection('social_auth_accounts');
+  }
+
+  find(userId: string): Promise<AccountRecord | null> {
+    return this.#accounts.findOne({ _id: userId });
+  }
+
+  findAll(userIds: string[]): Promise<AccountRecord[]> {
+    return this.#accounts.find({ _id: { $in: userIds } }).toArray();
   }
 
   /** Bars a user from being found by `associate_by_email`, for good. */
@@ -31,41 +57,47 @@ export class Accounts {
     await this.#accounts.updateOne({ _id: userId }, { $set: { provenElsewhere: true } }, { upsert: true });
   }
 
-  async isBarredFromEmailLinking(userId: string): Promise<boolean> {
-    return (await this.#accounts.findOne({ _id: userId }))?.provenElsewhere === true;
+  /** Ends the sessions that have no record: those of format 1. */
+  async endUnrecordedSessions(userId: string): Promise<void> {
+    await this.#accounts.updateOne({ _id: userId }, { $set: { unrecordedSessionsEnded: true } }, { upsert: true });
   }
 
-  /** Ends the sessions that have no record yet: those from before there were records, and those still to be given. */
-  async endUnrecordedSessions(userId: string, { ofRunsToo }: { ofRunsToo: boolean }): Promise<void> {
-    const ended = {
-      $set: { unrecordedSessionsEnded: true },
-      ...(ofRunsToo && { $max: { sessionsEndedAt: new Date() } }),
+  /** Ends those, and the sessions that finished runs have yet to give, but for `spared`. */
+  async endSessionsToCome(userId: string, spared = ''): Promise<void> {
+    const update = {
+      $set: { unrecordedSessionsEnded: true, sparedSession: spared },
+      $max: { sessionsEndedAt: new Date() },
     };
-    await this.#accounts.updateOne({ _id: userId }, ended, { upsert: true });
+    await this.#accounts.updateOne({ _id: userId }, update, { upsert: true });
   }
 
-  /** Whether that was done since a run finished, or with no time given, ever. A deletion does it for all time. */
-  async hasEndedSessions(userId: string, since?: number): Promise<boolean> {
-    const account = await this.#accounts.findOne({ _id: userId });
-    if (account?.deletion) return true;
-    return since === undefined ? account?.unrecordedSessionsEnded === true : Number(account?.sessionsEndedAt) >= since;
-  }
-
-  /** How far a user's deletion has got, if there is one. */
-  async deletionOf(userId: string): Promise<Account['deletion']> {
-    return (await this.#accounts.findOne({ _id: userId }))?.deletion;
-  }
-
-  /** Locks a user out, and forgets all else of them. */
-  async markDeletion(userId: string, deletion: 'begun' | 'finished'): Promise<void> {
+  /** Locks a user out, and forgets all else of them. It says no if their id has passed to another user. */
+  async markDeletion(holder: Holder, deletion: 'begun' | 'finished'): Promise<boolean> {
     // `finished` sorts after `begun`, and a late lock must not take it back.
-    const latest = { $max: ['$deletion', deletion] };
-    await this.#accounts.updateOne({ _id: userId }, [{ $project: { deletion: latest } }], { upsert: true });
+    const lock = [{ $project: { deletion: { $max: ['$deletion', deletion] }, generation: 1, row: 1 } }];
+    const write = (upsert: boolean) => this.#accounts.updateOne(filterFor(holder), lock, { upsert });
+    const { matchedCount, upsertedCount } = await write(true).catch((error) =>
+      hasCode(error, 11000) ? write(false) : Promise.reject(error),
+    );
+    return matchedCount + upsertedCount === 1;
   }
 
-  /** For a new user whom the app's model has given a deleted one's id. The old one's sessions stay ended. */
-  async forgetDeletion(userId: string): Promise<void> {
-    await this.#accounts.replaceOne({ _id: userId, deletion: 'finished' }, { unrecordedSessionsEnded: true });
+  /** Notes what a deletion has seen of its user's row. */
+  async noteRow(holder: Holder, row: NonNullable<AccountRecord['row']>): Promise<void> {
+    const earlier = { marked: [null], gone: [null, 'marked'], free: [null, 'marked', 'gone'] }[row];
+    const filter = { ...filterFor(holder), deletion: { $exists: true }, row: { $in: earlier as never } };
+    await this.#accounts.updateOne(filter, { $set: { row } });
+  }
+
+  /** Gives an id to its next user, who starts with a clean record. The last one's format 1 sessions stay ended. */
+  async passOn({ _id, generation = 0 }: AccountRecord): Promise<void> {
+    await this.#accounts
+      .replaceOne(
+        filterFor({ userId: _id, generation }),
+        { generation: generation + 1, unrecordedSessionsEnded: true },
+        { upsert: true },
+      )
+      .catch(ignoreDuplicate);
   }
 
   /**
@@ -74,13 +106,19 @@ export class Accounts {
    */
   async markRemoved(userId: string, links: readonly string[], others: readonly string[]): Promise<boolean> {
     if (others.length === 0) return false;
-    await this.#accounts.insertOne({ _id: userId }).catch((error) => {
-      if (!hasCode(error, 11000)) throw error;
-    });
+    await this.#accounts.insertOne({ _id: userId }).catch(ignoreDuplicate);
     const { matchedCount } = await this.#accounts.updateOne(
       { _id: userId, removedLinks: { $not: { $all: [...others] } } },
       { $push: { removedLinks: { $each: [...links], $slice: -removalsKept } } },
     );
     return matchedCount === 1;
   }
+}
+
+function filterFor({ userId, generation }: Holder): mongo.Filter<AccountRecord> {
+  return { _id: userId, generation: generation || { $exists: false } };
+}
+
+function ignoreDuplicate(error: unknown): void {
+  if (!hasCode(error, 11000)) throw error;
 }

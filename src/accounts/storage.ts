@@ -1,15 +1,13 @@
 import mongoose, { type Connection } from 'mongoose';
-import { AuthError, configError, messageOf } from '../base/errors.js';
+import { configError } from '../base/errors.js';
 import type { Keyring } from '../base/keyring.js';
-import { second } from '../base/limits.js';
-import { scrub } from '../base/secrets.js';
-import { within } from '../base/time.js';
 import { importExport } from '../config/import-path.js';
 import type { Settings } from '../config/schema.js';
 import type { Models } from '../pipeline/documents.js';
+import { connect, databaseOf } from '../storage/connection.js';
 import { createExpiryIndex } from '../storage/expiring.js';
 import { createIndexes } from '../storage/indexes.js';
-import { primaryOf } from '../storage/primary.js';
+import { mayBuildIndexes } from '../users/indexes.js';
 import { Users } from '../users/users.js';
 import { Accounts } from './account-records.js';
 import { IdleRuns } from './deletion/idle-runs.js';
@@ -23,10 +21,9 @@ import { Deliveries } from './sessions/deliveries.js';
 import { LoginCodes } from './sessions/login-codes.js';
 import { ProviderLogouts } from './sessions/provider-logouts.js';
 import { Sessions } from './sessions/records.js';
+import { AddressLeases } from './sign-ups/address-leases.js';
 import { Reservations } from './sign-ups/reservations.js';
 import { Waits } from './waits/records.js';
-
-const connectTimeoutMs = 10 * second;
 
 /** Everything that is kept in MongoDB. */
 export interface Storage {
@@ -35,6 +32,7 @@ export interface Storage {
   users: Users;
   links: Links;
   reservations: Reservations;
+  addressLeases: AddressLeases;
   accounts: Accounts;
   codeExchanges: CodeExchanges;
   postedCallbacks: PostedCallbacks;
@@ -68,6 +66,7 @@ export async function openStorage(settings: Settings, keyring: Keyring): Promise
       users,
       links: new Links(models, keyring),
       reservations: new Reservations(db, models, users),
+      addressLeases: new AddressLeases(db),
       accounts: new Accounts(db),
       codeExchanges: new CodeExchanges(db, keyring),
       postedCallbacks: new PostedCallbacks(db, keyring),
@@ -84,36 +83,12 @@ export async function openStorage(settings: Settings, keyring: Keyring): Promise
     const { reservations, sessions, waits, rateLimits } = storage;
     const expiring = { createIndexes: () => createExpiryIndex(db) };
     const { User, UserSocialAuth, Code } = models;
-    await createIndexes(User, [UserSocialAuth, Code, reservations, sessions, waits, rateLimits, expiring]);
+    const ours = [UserSocialAuth, Code, reservations, sessions, waits, rateLimits, expiring];
+    await createIndexes([...ours, ...(mayBuildIndexes(User) ? [User] : [])]);
     return storage;
   } catch (error) {
     await close();
     throw error;
-  }
-}
-
-function connect(mongoUrl: string | undefined): Connection {
-  if (!mongoUrl)
-    throw configError('mongoUrl is missing. Set it in the config, set SOCIAL_AUTH_MONGO_URL, or pass connection.');
-  // During an outage a query should fail in seconds, not sit in a buffer. But the URL may know better.
-  const hasTimeout = /[?&]serverSelectionTimeoutMS=/i.test(mongoUrl);
-  return mongoose.createConnection(mongoUrl, {
-    ...(!hasTimeout && { serverSelectionTimeoutMS: 3 * second }),
-    bufferCommands: false,
-    autoCreate: false,
-  });
-}
-
-async function databaseOf(connection: Connection, isBorrowed: boolean): Promise<mongoose.mongo.Db> {
-  const remedy = isBorrowed ? 'Connect Mongoose before you set up social auth.' : 'Start it, or correct mongoUrl.';
-  try {
-    await within(connectTimeoutMs, connection.asPromise(), () => new Error('no answer'));
-    if (!connection.db) throw new Error('the connection is not open');
-    return primaryOf(connection);
-  } catch (cause) {
-    throw new AuthError('storage_unavailable', `MongoDB cannot be reached (${scrub(messageOf(cause))}). ${remedy}`, {
-      cause,
-    });
   }
 }
 

@@ -1,14 +1,11 @@
 import type { z } from 'zod';
-import type { JsonObject } from '../base/json.js';
+import type { Json, JsonObject } from '../base/json.js';
 import type { BackendSettingOptions, ConfiguredBackend, OwnBackendOptions } from '../config/options.js';
 import type { BackendSettings } from '../config/schema.js';
-import type { ProviderHttp } from './http.js';
+import type { ProviderHttp, Reply } from './http.js';
 import type { Scopes } from './scopes.js';
 
-/** A provider's JSON before anything is known of it. Any field can be read, and any may be missing. */
-export interface Reply {
-  readonly [field: string]: Reply | undefined;
-}
+export type { Reply };
 
 /** Where a provider's reply holds what the pipeline needs. Values are checked and cleaned afterwards. */
 export interface Profile {
@@ -31,6 +28,7 @@ export interface Tokens extends JsonObject {
   access_token?: string;
   refresh_token?: string;
   id_token?: string;
+  scope?: Json;
   expires_at?: number;
   /** When they came, if the provider gave no lifetime. */
   obtained_at?: number;
@@ -121,7 +119,7 @@ export interface Backend {
   protocol: Protocol;
   settings: BackendSettings;
   /** It came from `findBackend`, so a stranger runs its provider. */
-  isTenants: boolean;
+  isTenantBackend: boolean;
   /** Reads any setting by its name in code or in the environment. */
   setting(name: string, fallback?: unknown): unknown;
 }

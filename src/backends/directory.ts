@@ -38,13 +38,13 @@ export class Backends<Found extends Backend = Backend> {
   }
 
   /** Whether `findBackend` is the one to say what a name is. */
-  mayBeTenants(name: string): boolean {
+  mayBeTenantBackend(name: string): boolean {
     const isConfigured = [...this.configured.keys()].some((taken) => taken.toLowerCase() === name.toLowerCase());
     return this.finder !== undefined && isBackendName(name) && !isConfigured;
   }
 
   async find(name: string): Promise<Found | undefined> {
-    if (!this.finder || this.configured.has(name) || !this.mayBeTenants(name)) return this.configured.get(name);
+    if (!this.finder || this.configured.has(name) || !this.mayBeTenantBackend(name)) return this.configured.get(name);
     let entry = this.#kept.get(name);
     if (!entry || entry.until < Date.now()) entry = this.#ask(this.finder, name, entry);
     // The last used come last, so that a stream of unknown names pushes out the idle.

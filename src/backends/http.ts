@@ -3,7 +3,11 @@ import { harmless, isPlainObject, type Json, parseExactJson } from '../base/json
 import { limits, minute, second } from '../base/limits.js';
 import { within } from '../base/time.js';
 import { isSecure } from '../config/values.js';
-import type { Reply } from './backend.js';
+
+/** A provider's JSON before anything is known of it. Any field can be read, and any may be missing. */
+export interface Reply {
+  readonly [field: string]: Reply | undefined;
+}
 
 /** A provider's whole answer. */
 export interface ProviderAnswer {

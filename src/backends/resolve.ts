@@ -15,7 +15,7 @@ interface Surroundings {
   own: Source[];
   inherited: Source[];
   transportFor(settings: BackendSettings): Transport;
-  isTenants: boolean;
+  isTenantBackend: boolean;
 }
 
 /** Whether text can be a backend's name. */
@@ -52,7 +52,7 @@ export async function resolveBackends(
       own: [inEnvironment(env, `${envPrefix}${constantCase(name)}_`, definition.variables)],
       inherited: appSources(config, env),
       transportFor: () => transportFor('configured', settings.fetch),
-      isTenants: false,
+      isTenantBackend: false,
     };
     backends.set(name, resolveBackend(definition, settings, surroundings));
   }
@@ -107,7 +107,7 @@ export function resolveBackend(
     title,
     settings,
     protocol,
-    isTenants: surroundings.isTenants,
+    isTenantBackend: surroundings.isTenantBackend,
     setting: settingReader({ ...app, ...settings, ...options, key: options.clientId }, sources),
   };
 }

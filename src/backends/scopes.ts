@@ -1,4 +1,7 @@
-import type { Tokens } from './backend.js';
+/** The part of a token reply that says what was granted. */
+interface Granted {
+  readonly scope?: unknown;
+}
 
 /** A backend's scopes. */
 export interface Scopes {
@@ -19,18 +22,18 @@ export function scopesIn(written: unknown): string[] {
 }
 
 /** Those of `wanted` that tokens were not granted. Tokens that do not say have the usual ones. */
-export function missingFrom(tokens: Tokens, wanted: readonly string[], scopes: Scopes | undefined): string[] {
+export function missingFrom(tokens: Granted, wanted: readonly string[], scopes: Scopes | undefined): string[] {
   const granted = tokens.scope ? scopesIn(tokens.scope) : (scopes?.usual ?? []);
   return wanted.filter((one) => !granted.some((has) => has === one || scopes?.implies?.(has, one)));
 }
 
 /** The optional scopes that tokens were granted. */
-export function optionalIn(tokens: Tokens, scopes: Scopes | undefined): string[] {
+export function optionalIn(tokens: Granted, scopes: Scopes | undefined): string[] {
   return (scopes?.optional ?? []).filter((one) => missingFrom(tokens, [one], scopes).length === 0);
 }
 
 /** Whether one grant gives all that another does, and an optional scope more. */
-export function isWider(one: Tokens, other: Tokens, scopes: Scopes | undefined): boolean {
+export function isWider(one: Granted, other: Granted, scopes: Scopes | undefined): boolean {
   const hasAll = missingFrom(one, scopesIn(other.scope), scopes).length === 0;
   return hasAll && missingFrom(other, optionalIn(one, scopes), scopes).length > 0;
 }

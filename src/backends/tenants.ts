@@ -11,7 +11,7 @@ import { resolveBackend } from './resolve.js';
 const notInherited = /^(unsafe(?!AllowPrivateProviders$)|authExtraArguments$)/;
 
 /** Completes what `findBackend` gave for a name. */
-export function resolveTenants(name: string, found: unknown, app: Settings): Backend {
+export function resolveTenantBackend(name: string, found: unknown, app: Settings): Backend {
   const refuse = (problem: string) => configError(`findBackend("${name}") ${problem}.`);
   const definition = found as BackendDefinition;
   if (typeof definition.connect !== 'function' || definition.name !== name)
@@ -27,7 +27,7 @@ export function resolveTenants(name: string, found: unknown, app: Settings): Bac
     own: [],
     inherited: [appsValue],
     transportFor: transportOf,
-    isTenants: true,
+    isTenantBackend: true,
   });
 
   const { protocol, settings } = backend;

@@ -1,3 +1,6 @@
+/** Milliseconds, or text such as `'90s'` and `'24h'`. */
+export type Duration = number | string;
+
 /** Settles as `work` does, or rejects with `timeoutError()` once the time is up. */
 export async function within<Result>(
   ms: number,

@@ -1,10 +1,10 @@
 import type { Request } from 'express';
 import type { Connection } from 'mongoose';
 import type { Logger } from '../base/logger.js';
+import type { Duration } from '../base/time.js';
 import type { Strategy, ValidationCode } from '../pipeline/arguments.js';
 import type { User } from '../pipeline/documents.js';
 import type { PipelineEntry } from '../pipeline/pipeline.js';
-import type { Duration } from '../pipeline/step.js';
 import type { Pages } from './pages.js';
 
 /** Options that can be set for the whole app, and again on a backend. `docs/settings.md` has the defaults. */

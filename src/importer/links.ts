@@ -1,3 +1,4 @@
+import { deletedAmong } from '../accounts/standing.js';
 import type { Reply } from '../backends/backend.js';
 import { emailKey } from '../base/email.js';
 import { isPlainObject, parseExactJson } from '../base/json.js';
@@ -29,13 +30,14 @@ export async function importLinks(
     provider: { $in: [...new Set(ready.map(({ link }) => link.provider))] },
     uid: { $in: ready.map(({ link }) => link.uid) },
   };
-  const [users, stored] = await Promise.all([
+  const [deleted, users, stored] = await Promise.all([
+    deletedAmong(app.storage, userIds),
     app.storage.users.collection.distinct('_id', { _id: { $in: userIds as never[] } }),
     collectionOf(UserSocialAuth)
       .find({ $or: [sameIdentity, { user: { $in: userIds } }] })
       .toArray(),
   ]);
-  const knownUsers = new Set(users.map(String));
+  const knownUsers = new Set(users.map(String).filter((id) => !deleted.has(id)));
   const keyOf = (...parts: unknown[]) => JSON.stringify(parts.map(String));
   const owners = new Map(stored.map(({ provider, uid, user }) => [keyOf(provider, uid), String(user)]));
   const providersOfUsers = new Set(stored.map(({ provider, user }) => keyOf(provider, user)));

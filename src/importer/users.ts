@@ -1,4 +1,5 @@
 import mongoose from 'mongoose';
+import { deletedAmong } from '../accounts/standing.js';
 import { isTrue } from '../backends/replies.js';
 import { normalizeEmail } from '../base/email.js';
 import { cleanText } from '../base/text.js';
@@ -24,12 +25,17 @@ export async function importUsers(app: App, rows: readonly DumpRow[], isDryRun: 
     ],
   };
   const stored = await app.storage.users.collection.find(filter as never).toArray();
+  const deleted = await deletedAmong(
+    app.storage,
+    ready.map(({ user }) => user._id),
+  );
   const byId = new Map(stored.map((user) => [String(user._id), user]));
   const takenNames = new Set(stored.map((user) => user[usernameField]));
   // Another site's dump has the same ids. A username can have changed since the last run; the time of joining cannot.
   const proofField = User.schema.path(joinedField) ? joinedField : usernameField;
 
   const judge = ({ row, user, note }: (typeof ready)[number]): RowResult => {
+    if (deleted.has(String(user._id))) return { row, result: 'refused', note: 'it has been deleted here' };
     const same = byId.get(String(user._id));
     const username = user.get(usernameField);
     if (same && String(same[proofField]) === String(user.get(proofField))) return { row, result: 'present' };

@@ -44,10 +44,12 @@ export interface Strategy {
   models: Models;
   /** The same on every attempt at this step in this run, and different for any other. */
   idempotencyKey: string;
-  /** The id that this step's wait for the app has, or will have if it returns `waitForApp`. */
+  /** The id that this step's wait will have if it returns `waitForApp`. After an answer, that is a new one. */
   waitId: string;
   /** What `auth.answer` was given for this step's wait. No request can set it. */
   answer?: Record<string, unknown> | undefined;
+  /** The id of the wait that `answer` is for. */
+  answeredWaitId?: string | undefined;
 }
 
 /** The backend that the run is for. */

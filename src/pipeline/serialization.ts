@@ -4,7 +4,6 @@ import mongoose, { type Connection, type Document, type Model } from 'mongoose';
 import { AuthError } from '../base/errors.js';
 import { isPlainObject, type Json, mapValues } from '../base/json.js';
 import { limits } from '../base/limits.js';
-import type { Users } from '../users/users.js';
 import { storedFieldsOf, valueAt } from './schemas.js';
 
 const { EJSON } = mongoose.mongo.BSON;
@@ -26,7 +25,11 @@ export type Documents = Map<string, Promise<Document | null>>;
 /** Where documents are loaded from. */
 export interface DocumentSource {
   connection: Connection;
-  users: Users;
+  users: {
+    model: { modelName: string; db: Connection };
+    isUserModel(model: Model<unknown>): boolean;
+    find(id: unknown): Promise<Document | null>;
+  };
 }
 
 /** Encodes a value. @throws TypeError that names the path of anything that cannot be stored. */

@@ -1,9 +1,7 @@
 import { configError } from '../base/errors.js';
+import type { Duration } from '../base/time.js';
 import type { StepArguments } from './arguments.js';
 import type { AppWait } from './wait.js';
-
-/** Milliseconds, or text such as `'90s'` and `'24h'`. */
-export type Duration = number | string;
 
 /** How a step that throws is tried again. */
 export interface RetryOptions {
@@ -103,6 +101,11 @@ function mark<Arguments, Result, Name extends string>(
 /** A step's options. A plain function has none. */
 export function marksOf(run: AnyStep): StepMarks {
   return marks in run ? (run[marks] as StepMarks) : { options: {}, isPartial: false };
+}
+
+/** Whether a step runs after the login. */
+export function isBackground(run: AnyStep): boolean {
+  return marksOf(run).options.background === true;
 }
 
 /** A response that sends the browser to a URL, which may be relative. */

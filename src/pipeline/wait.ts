@@ -1,4 +1,4 @@
-import type { Duration } from './step.js';
+import type { Duration } from '../base/time.js';
 
 /** Shared by every copy of this package, as a TypeScript loader can make a second one. */
 const brand: unique symbol = Symbol.for('durable-social-auth.wait');

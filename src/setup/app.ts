@@ -1,13 +1,11 @@
 import * as builtInSteps from '../../activities/index.js';
-import type { Services } from '../../activities/runner/context.js';
 import * as deletionSteps from '../../activities/steps/delete.js';
 import { mailValidation } from '../../activities/steps/mail.js';
-import type { RunPlan } from '../../workflows/contract.js';
 import { openStorage } from '../accounts/storage.js';
 import type { Backend } from '../backends/backend.js';
 import { Backends } from '../backends/directory.js';
 import { resolveBackends } from '../backends/resolve.js';
-import { resolveTenants } from '../backends/tenants.js';
+import { resolveTenantBackend } from '../backends/tenants.js';
 import { configError } from '../base/errors.js';
 import { mapValues } from '../base/json.js';
 import { Keyring } from '../base/keyring.js';
@@ -17,25 +15,12 @@ import type { SocialAuthConfig } from '../config/options.js';
 import type { Environment } from '../config/read.js';
 import type { BackendSettings, Settings } from '../config/schema.js';
 import { appSources, readSettings, settingReader } from '../config/settings.js';
+import type { App, LoadedApp, PlannedBackend } from './loaded-app.js';
 import { frameworkSteps, type Plans, planDeletion, plansFor } from './plans.js';
 import { StepRegistry } from './steps.js';
 import { userModelWarnings } from './user-model.js';
 
-/** A backend with what its runs start from. */
-export interface PlannedBackend extends Backend {
-  plans: Plans;
-  /** Hashes of what a web process and a worker must agree on, by what each is of. */
-  fingerprint: Record<string, string>;
-}
-
-/** A configuration, checked and resolved. Nothing is connected yet. */
-export interface LoadedApp extends Omit<Services, 'storage'> {
-  backends: Backends<PlannedBackend>;
-  deletePlan: RunPlan;
-}
-
-/** The same, connected to MongoDB. Web processes and workers both start from it. */
-export type App = LoadedApp & Pick<Services, 'storage'>;
+export type { App, LoadedApp, PlannedBackend };
 
 /** Checks a configuration and loads its steps. Whatever is wrong with it is found here, not at the first login. */
 export async function loadApp(config: SocialAuthConfig, env: Environment = process.env): Promise<LoadedApp> {
@@ -63,7 +48,7 @@ export async function loadApp(config: SocialAuthConfig, env: Environment = proce
   registry.close();
   const finder = ask && {
     ask,
-    resolve: (name: string, found: unknown) => planned(resolveTenants(name, found, settings)),
+    resolve: (name: string, found: unknown) => planned(resolveTenantBackend(name, found, settings)),
   };
   return {
     settings,

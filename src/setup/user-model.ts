@@ -11,12 +11,12 @@ import { second } from '../base/limits.js';
 import { within } from '../base/time.js';
 import type { User } from '../pipeline/documents.js';
 import { pathsOf, storedFieldsOf, valueAt } from '../pipeline/schemas.js';
-import { unbuiltIndexes } from '../storage/indexes.js';
 import { hasWhitelist } from '../users/emails.js';
 import { UserFields } from '../users/fields.js';
 import { profileNames } from '../users/identity.js';
+import { unbuiltIndexes } from '../users/indexes.js';
 import { refusedIn } from '../users/validation.js';
-import type { App, PlannedBackend } from './app.js';
+import type { App, PlannedBackend } from './loaded-app.js';
 
 const patienceMs = 2 * second;
 const namesOfAPerson = { firstName: 'Kim', lastName: 'Lee', fullname: 'Kim Lee' };

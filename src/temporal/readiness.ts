@@ -1,4 +1,4 @@
-import type { Storage } from '../accounts/storage.js';
+import type { Connection } from 'mongoose';
 import { second } from '../base/limits.js';
 import { within } from '../base/time.js';
 
@@ -11,7 +11,7 @@ export interface Readiness {
 
 /** Asks both servers, and answers within two seconds. */
 export async function checkReadiness(
-  { connection }: Storage,
+  { connection }: { connection: Connection },
   pingTemporal: () => Promise<unknown>,
 ): Promise<Readiness> {
   const answers = (ping: () => Promise<unknown>) =>

@@ -91,7 +91,7 @@ export class Runs {
     return this.#await(id, deadline, () => this.#update(id, 0));
   }
 
-  /** Ends a waiting run, and gives it a moment to undo what it made before its successor starts. */
+  /** Ends a paused run, and gives it a moment to undo what it made before its successor starts. */
   async replace(id: string, browser: string, turn: number, deadline: number): Promise<void> {
     await this.#signal(id, messages.replace, browser, deadline);
     // Whatever has become of the old run is no reason to refuse the new one.

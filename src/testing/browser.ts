@@ -77,13 +77,13 @@ export class TestBrowser {
     return this.request(await this.authorize(person, options));
   }
 
-  /** Posts a form to the login that waits. */
+  /** Posts a form to the paused login. */
   async resume(form: Record<string, string> = {}): Promise<TestReply> {
     const backend = (await this.pause())?.backend ?? this.site.defaultBackend;
     return this.request(`${this.site.mountAt}/complete/${backend}/`, { form });
   }
 
-  /** Starts a disconnection, or answers the one that waits. */
+  /** Starts a disconnection, or answers the paused one. */
   disconnect(backend = this.site.defaultBackend, form: Record<string, string> = {}): Promise<TestReply> {
     return this.request(`${this.site.mountAt}/disconnect/${backend}/`, { form });
   }

@@ -54,6 +54,7 @@ export async function runStep(step: (args: never) => unknown, madeUp: MadeUpArgu
     idempotencyKey: randomToken(),
     waitId: randomToken(),
     answer: madeUp.answer as Strategy['answer'],
+    answeredWaitId: madeUp.answer === undefined ? undefined : randomToken(),
     get models() {
       if (!models)
         throw configError('The step uses strategy.models. Pass stand-ins as models, or test it with startTestApp.');

@@ -1,4 +1,3 @@
-import type { Identity } from '../accounts/links/records.js';
 import type { Backend, Reply } from '../backends/backend.js';
 import { isTrue } from '../backends/replies.js';
 import { isSameMailbox, normalizeEmail } from '../base/email.js';
@@ -6,7 +5,11 @@ import { AuthError } from '../base/errors.js';
 import { defined } from '../base/json.js';
 import { cleanText, idText } from '../base/text.js';
 import type { Details, StepArguments } from '../pipeline/arguments.js';
+import type { LinkFields } from '../pipeline/documents.js';
 import { domainOf, storedForm } from './emails.js';
+
+/** Who someone is at a provider. */
+export type Identity = Pick<LinkFields, 'provider' | 'tenant' | 'uid'>;
 
 /** An id that a login cannot do without, as exact text. */
 function requireId(value: unknown, what: string): string {
@@ -17,12 +20,23 @@ function requireId(value: unknown, what: string): string {
 }
 
 /** The key of the link that a run is about. */
-export function identityOf({ uid, response }: StepArguments, { name, protocol, isTenants }: Backend): Identity {
+export function identityOf({ uid, response }: StepArguments, { name, protocol, isTenantBackend }: Backend): Identity {
   const profile = protocol.profile(response as Reply);
   const named = 'tenant' in profile ? requireId(profile.tenant, 'tenant') : undefined;
   // A stranger's provider could name any tenant, so that counts only within its issuer.
-  const tenant = isTenants ? [protocol.issuer, named].filter(Boolean).join(' ') : (named ?? protocol.issuer ?? '');
+  const tenant = isTenantBackend
+    ? [protocol.issuer, named].filter(Boolean).join(' ')
+    : (named ?? protocol.issuer ?? '');
   return { provider: name, tenant, uid: requireId(uid, 'uid') };
+}
+
+/** The same, as soon as the provider's response shows it. A disconnection, or a broken response, has none. */
+export function identityIfKnown(args: StepArguments, backend: Backend): Identity | undefined {
+  try {
+    return identityOf({ ...args, uid: args.uid ?? uidOf(args.response as Reply, backend) }, backend);
+  } catch {
+    return undefined;
+  }
 }
 
 /** The uid in a provider's response. An app's `legacyUidField` holds the former kind, so such an app stays with that. */
@@ -32,8 +46,8 @@ export function uidOf(response: Reply, { protocol, settings }: Backend): string 
 }
 
 /** Whether a link's provider is still the backend's. A tenant can point theirs elsewhere, where no token may follow. */
-export function isAtItsIssuer({ tenant }: Identity, { isTenants, protocol: { issuer } }: Backend): boolean {
-  return !isTenants || !issuer || tenant === issuer || tenant.startsWith(`${issuer} `);
+export function isAtItsIssuer({ tenant }: Identity, { isTenantBackend, protocol: { issuer } }: Backend): boolean {
+  return !isTenantBackend || !issuer || tenant === issuer || tenant.startsWith(`${issuer} `);
 }
 
 /** A provider's profile as clean details, with the first, last and full name filled from each other. */

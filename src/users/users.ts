@@ -1,4 +1,5 @@
 import mongoose, { type mongo } from 'mongoose';
+import { hasCode } from '../base/errors.js';
 import type { Models, User } from '../pipeline/documents.js';
 import { defaultProjection, lacksFields, pathsOf, storedFieldsOf, valueAt } from '../pipeline/schemas.js';
 import { indexesOf } from '../storage/indexes.js';
@@ -7,8 +8,15 @@ import { collectionOf } from '../storage/primary.js';
 /** A user as MongoDB holds it. */
 export type StoredUser = mongo.Document & { _id: unknown };
 
-/** Why an id gives no user who may log in. */
-export type Barred = 'gone' | 'inactive';
+/** The field by which a row is recognised while it is being removed, as the next row may have the same id. */
+const removalField = 'socialAuthRemoval';
+/** MongoDB's code for a write that the collection's own validation refuses. */
+export const documentRejected = 121;
+
+/** Which row an id means: with `isMarked`, only the one that was marked for removal. */
+interface Row {
+  isMarked?: boolean | undefined;
+}
 
 /**
  * Reads and writes users. The model is the app's, so its queries may leave fields out and its hooks may hide users.
@@ -16,7 +24,7 @@ export type Barred = 'gone' | 'inactive';
  */
 export class Users {
   readonly #hidden = new WeakSet<User>();
-  /** Learnt from the first user who lacked it. From then on the two reads go side by side. */
+  /** Set once a user has lacked a field that `canLogIn` may read. From then on the whole row is read beside the user. */
   #decidesByUnselected = false;
 
   constructor(
@@ -27,6 +35,11 @@ export class Users {
   /** The collection, which no hook stands before. */
   get collection(): mongo.Collection<StoredUser> {
     return collectionOf(this.model);
+  }
+
+  /** Whether a later user may get a deleted one's id, as by counting. An ObjectId is never given twice. */
+  get givesIdsAgain(): boolean {
+    return this.model.schema.path('_id').instance !== 'ObjectId';
   }
 
   /** An id as MongoDB holds it, from any of its forms. */
@@ -51,6 +64,11 @@ export class Users {
     return user;
   }
 
+  /** A query through the model and its hooks, of the primary. */
+  query(filter: Record<string, unknown>) {
+    return this.model.find(filter).read('primary');
+  }
+
   /** Whether the model's own queries would not have found this user. */
   isHidden(user: User): boolean {
     return this.#hidden.has(user);
@@ -61,17 +79,19 @@ export class Users {
     return lacksFields(user, needed) ? this.#complete(user, await this.#stored(user._id)) : user;
   }
 
-  /** The one answer to "may this user log in?". It takes one round trip's time. */
-  async findAllowed(id: unknown): Promise<User | Barred> {
-    const [user, stored] = await Promise.all([this.find(id), this.#decidesByUnselected ? this.#stored(id) : undefined]);
-    if (!user) return 'gone';
-    if (this.isHidden(user)) return 'inactive';
-    if (!this.#lacksDecidingField(user)) return (await this.#passes(user)) ? user : 'inactive';
+  /** A user, and whether their own document lets them log in. It takes one round trip's time. */
+  async findAndJudge(id: unknown, loaded?: User): Promise<{ user: User | null; isAllowed: boolean }> {
+    const [user, stored] = await Promise.all([
+      loaded ?? this.find(id),
+      this.#decidesByUnselected ? this.#stored(id) : undefined,
+    ]);
+    if (!user || this.isHidden(user)) return { user, isAllowed: false };
+    if (!this.#lacksDecidingField(user)) return { user, isAllowed: Boolean(await this.#passes(user)) };
     this.#decidesByUnselected = true;
-    return (await this.#passes(this.#complete(user, stored ?? (await this.#stored(id))))) ? user : 'inactive';
+    return { user, isAllowed: Boolean(await this.#passes(this.#complete(user, stored ?? (await this.#stored(id))))) };
   }
 
-  /** Whether the document alone shows that {@link findAllowed} would give this user. */
+  /** Whether the document alone shows that {@link findAndJudge} would allow this user. */
   isPlainlyAllowed(user: User): boolean {
     return !this.canLogIn && !this.isHidden(user) && !this.#lacksDecidingField(user) && this.#passes(user) === true;
   }
@@ -87,25 +107,43 @@ export class Users {
     await user.set(changes).save({ validateModifiedOnly: true });
   }
 
+  /** Whether there is a row with this id, or with `isMarked`, whether the one that was marked is still there. */
+  async exists(id: unknown, row: Row = {}): Promise<boolean> {
+    return (await this.collection.findOne(this.#filterFor(id, row), { projection: { _id: 1 } })) !== null;
+  }
+
+  /** Marks a row that is about to be removed, if its id can be given again and MongoDB's validation lets it. */
+  async markForRemoval(id: unknown): Promise<boolean> {
+    if (!this.givesIdsAgain) return false;
+    return this.collection.updateOne(this.#filterFor(id), { $set: { [removalField]: true } }).then(
+      () => true,
+      (error) => (hasCode(error, documentRejected) ? false : Promise.reject(error)),
+    );
+  }
+
   /** Removes a user whose sign-up is undone. The model's hooks hear of it, but cannot keep the row. */
-  async remove(id: unknown): Promise<void> {
-    if (!(await this.#stored(id))) return;
+  async remove(id: unknown, row: Row = {}): Promise<void> {
+    if (!(await this.exists(id, row))) return;
     try {
       await this.model.deleteOne({ _id: id as never });
     } finally {
-      await this.collection.deleteOne({ _id: this.storedId(id) });
+      await this.collection.deleteOne(this.#filterFor(id, row));
     }
   }
 
-  /** Deletes a user as the app would, so that its hooks can clear up after them. Then none can keep the row. */
-  async delete(id: unknown): Promise<void> {
+  /** Deletes a user as the app would, so that its hooks can clear up after them. The row then goes whatever they did. */
+  async delete(id: unknown, row: Row = {}): Promise<void> {
     await (await this.find(id))?.deleteOne();
-    await this.collection.deleteOne({ _id: this.storedId(id) });
+    await this.collection.deleteOne(this.#filterFor(id, row));
   }
 
   /** The collection's unique indexes, whether or not the schema declares them. */
   async uniqueIndexes(): Promise<mongo.IndexDescriptionInfo[]> {
     return (await indexesOf(this.model)).filter(({ unique }) => unique);
+  }
+
+  #filterFor(id: unknown, { isMarked }: Row = {}): mongo.Filter<StoredUser> {
+    return { _id: this.storedId(id), ...(isMarked && { [removalField]: true }) };
   }
 
   #stored(id: unknown): Promise<StoredUser | null> {

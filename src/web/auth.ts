@@ -3,7 +3,7 @@ import type { AnswerResult } from '../../workflows/contract.js';
 import { type Deletion, deleteUser } from '../accounts/deletion/starting.js';
 import { type AccessTokenOptions, AccessTokens } from '../accounts/links/access-tokens.js';
 import { linkLegacyUids } from '../accounts/links/legacy-uids.js';
-import { endSessions, type SessionInfo, sessionsOf } from '../accounts/sessions/lifecycle.js';
+import { endSessions, type SessionInfo, sessionOfApp, sessionsOf } from '../accounts/sessions/lifecycle.js';
 import type { Storage } from '../accounts/storage.js';
 import { answerWait, type WaitInfo, type WaitingOptions, waitsNamed } from '../accounts/waits/answering.js';
 import { AuthError } from '../base/errors.js';
@@ -14,10 +14,9 @@ import type { Link, Models, User } from '../pipeline/documents.js';
 import { openApp } from '../setup/app.js';
 import { promptly } from '../storage/outage.js';
 import { checkReadiness, type Readiness } from '../temporal/readiness.js';
-import { barrierFor } from '../users/barriers.js';
 import { openStores } from './browser/index.js';
+import { recordToSpare } from './browser/on-login.js';
 import { logInByApp, logOut } from './browser/update.js';
-import { loadUser } from './browser/user.js';
 import { type CodecOptions, createCodecRouter } from './codec-router.js';
 import { createRouter, serve, userLoader } from './router.js';
 import { resumeFromApp } from './routes/resume-from-app.js';
@@ -43,7 +42,7 @@ export interface SocialAuth {
   getAccessToken(user: Pick<User, '_id'>, backend: string, options?: AccessTokenOptions): Promise<string>;
   /** Logs in a user whom the app has checked itself, such as by password. The session gets a new id. */
   login(req: Request, user: User): Promise<void>;
-  /** Does what `POST /logout/` does. */
+  /** Logs out as `POST /logout/` does, but sends no reply, and so does not log out at the provider. */
   logout(req: Request): Promise<void>;
   /** Answers this browser's pause with `data` from the app's own route, such as after an upload, and sends the reply. */
   resume(req: Request, res: Response, data?: object): Promise<void>;
@@ -76,7 +75,7 @@ export async function createSocialAuth(config: SocialAuthConfig): Promise<Social
   const { runs, storage, backends } = site;
   const accessTokens = new AccessTokens(app);
   await within(3 * second, runs.searchability.check(), () => new Error('slow')).catch(() => undefined);
-  const withoutRun = (req: Request) => {
+  const abandoningRun = (req: Request) => {
     const stores = openStores(site, req);
     abandonRun(site, stores.tickets.current);
     return stores;
@@ -101,19 +100,17 @@ export async function createSocialAuth(config: SocialAuthConfig): Promise<Social
     },
     getAccessToken: (user, backend, options) => accessTokens.get(user, backend, options),
     async login(req, user) {
-      const [allowed, barrier] = await promptly(
-        Promise.all([storage.users.findAllowed(user._id), barrierFor(storage, user._id)]),
-      );
-      if (barrier || allowed === 'inactive') throw barrier ?? new AuthError('inactive_user');
-      await logInByApp(withoutRun(req), user, storage);
+      const session = await promptly(sessionOfApp(storage, user));
+      await logInByApp(abandoningRun(req), session, storage);
     },
-    logout: async (req) => logOut(withoutRun(req), storage),
+    logout: async (req) => logOut(abandoningRun(req), storage),
     resume: (req, res, data) => serve(site, req, res, resumeFromApp, { data: data ?? {} }),
     sessionsOf: async (user) => sessionsOf(storage, userIdOf(storage, user)),
     async endSessions(user, { id, except } = {}) {
-      // This gives a session from before there were records its own.
-      if (except) await loadUser(site, except);
-      await endSessions(storage, userIdOf(storage, user), { id, except: except?.session?.social_auth?.record });
+      await endSessions(storage, userIdOf(storage, user), {
+        id,
+        except: except && (await recordToSpare(site, except)),
+      });
     },
     waiting: (name, options) => waitsNamed(storage, name, options),
     answer: (id, answer) => answerWait(site, runs, id, answer),

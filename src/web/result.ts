@@ -15,7 +15,7 @@ export type Page = { [Name in keyof PageProps]: { page: Name; props: PageProps[N
 export type RunResult = { ticket: RunTicket; session: Changes } & (
   | { kind: 'paused'; ticket: PausedTicket; pause: PartialPipeline; response: StepResponse; resumeUrl: string }
   /** `login` is there for a login, and not for a link or a disconnection. */
-  | { kind: 'done'; location: string; login?: { user: User; session: NewSession }; userId?: string; isNew: boolean }
+  | { kind: 'done'; location: string; login?: NewSession; userId?: string; isNew: boolean }
   /** A login is done, and `location` takes its code to the front end. The browser gets no session. */
   | { kind: 'codeIssued'; location: string }
   | { kind: 'response'; response: StepResponse }

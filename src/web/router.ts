@@ -3,6 +3,7 @@ import { AuthError } from '../base/errors.js';
 import { isSecure } from '../config/values.js';
 import { asOutage } from '../storage/outage.js';
 import { type Browser, openBrowser } from './browser/index.js';
+import { callOnLogin } from './browser/on-login.js';
 import { updateBrowser } from './browser/update.js';
 import { loadUser } from './browser/user.js';
 import { reply } from './replies/index.js';
@@ -17,7 +18,7 @@ import { askEmailPage, emailSentPage } from './routes/email-pages.js';
 import { fieldsToStore, login } from './routes/login.js';
 import { loginCode } from './routes/login-code.js';
 import { logout } from './routes/logout.js';
-import { waiting } from './routes/pending.js';
+import { pending } from './routes/pending.js';
 import type { Site } from './site.js';
 
 /** A route decides which run to start, resume or show, and returns what came of it. */
@@ -40,7 +41,7 @@ export function createRouter(site: Site): Router {
   router.use(registeredCallbacks(site));
   add(['get', 'post'], '/login/:backend', login, { toStore: fieldsToStore });
   add(['get', 'post'], '/complete/:backend', complete);
-  add(['get'], '/complete/:backend/waiting', waiting);
+  add(['get'], '/complete/:backend/waiting', pending);
   add(['get'], '/complete/:backend/email', askEmailPage);
   add(['get'], '/complete/:backend/email-sent', emailSentPage);
   add(['get', 'post'], ['/disconnect', '/disconnect/:backend', '/disconnect/:backend/:id'], disconnect);
@@ -87,7 +88,7 @@ function openToFrontEnds({ settings }: Site): RequestHandler {
 /** Any other POST below `/logout/` is the app's own, and one that names no backend keeps its body unread. */
 async function hasLogoutToken(site: Site, req: Request, res: Response): Promise<boolean> {
   const name = String(req.params.backend);
-  if (!site.backends.get(name) && !site.backends.mayBeTenants(name)) return false;
+  if (!site.backends.get(name) && !site.backends.mayBeTenantBackend(name)) return false;
   return readData(req, res).then(
     (data) => data.logout_token !== undefined,
     () => true,
@@ -109,7 +110,6 @@ export async function serve(
     // Before the route, as a login by email starts its run at once, and its steps read these.
     if (toStore) browser.session.apply({ set: await toStore(request, site), remove: [] });
     result = await resultOf({}, () => route(request, browser, site));
-    // Before the session changes, so that a hook which throws leaves nobody logged in.
     const fromOnLogin = await callOnLogin(site, req, result);
     await updateBrowser(browser, result, site.storage);
     await reply(site, req, res, result, fromOnLogin);
@@ -123,13 +123,6 @@ export async function serve(
       frontEnd: result?.frontEnd,
     });
   }
-}
-
-function callOnLogin({ settings }: Site, req: Request, result: Result): unknown {
-  if (result.kind === 'codeSpent')
-    return settings.onLogin?.({ user: result.user, backend: result.backend, isNew: result.isNew, req });
-  if (result.kind !== 'done' || !result.login) return undefined;
-  return settings.onLogin?.({ user: result.login.user, backend: result.ticket.backend, isNew: result.isNew, req });
 }
 
 /** Sets `req.user`. While MongoDB is away it answers for the app, rather than pass someone off as logged out. */

@@ -6,9 +6,9 @@ import { AuthError, hasCode } from '../../base/errors.js';
 import { hour, second } from '../../base/limits.js';
 import { within } from '../../base/time.js';
 import type { Link, User } from '../../pipeline/documents.js';
-import type { App } from '../../setup/app.js';
 import { asOutage, promptly } from '../../storage/outage.js';
 import { isAtItsIssuer } from '../../users/identity.js';
+import type { AccountServices } from '../context.js';
 import type { Links } from './records.js';
 
 const pollMs = 50;
@@ -31,7 +31,7 @@ export class AccessTokens {
   readonly #refreshes = new Map<string, Promise<unknown>>();
   #giveUpAt = Number.POSITIVE_INFINITY;
 
-  constructor(private readonly app: App) {}
+  constructor(private readonly app: AccountServices) {}
 
   async get(user: Pick<User, '_id'>, name: string, { uid, scope, refresh }: AccessTokenOptions = {}): Promise<string> {
     const backend = await this.app.backends.find(name);
@@ -61,7 +61,7 @@ export class AccessTokens {
           await this.#replace(link, tokens, withNarrower);
           return this.get(user, name, { uid, scope });
         }
-        // That it was due was only a guess.
+        // The provider gave no lifetime, so the token may still work although the refresh failed.
         const mayBeGood = !refresh && tokens.access_token && tokens.expires_at === undefined;
         if (!mayBeGood || !(hasCode(error, 'provider_unavailable') || hasCode(error, 'provider_error'))) throw error;
         isSettled = true;

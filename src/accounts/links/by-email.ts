@@ -1,48 +1,62 @@
+// Whom `associate_by_email` can find.
 import mongoose from 'mongoose';
-import type { Backend } from '../../backends/backend.js';
 import { isSameEmail, normalizeEmail } from '../../base/email.js';
-import type { Settings } from '../../config/schema.js';
+import { AuthError } from '../../base/errors.js';
 import type { User } from '../../pipeline/documents.js';
 import { emailCollation } from '../../users/default-user.js';
-import type { UserFields } from '../../users/fields.js';
-import type { Storage } from '../storage.js';
+import type { Account } from '../admission.js';
+import type { InBackendRun } from '../context.js';
+import type { Reservation } from '../sign-ups/reservations.js';
+import { accountOf, isPermitted } from '../standing.js';
 
 const maxNamesakes = 50;
 
-/**
- * The finished users who have proven an address in a way that lets another identity join them.
- * If the model's queries find none, those whom its hooks hide are given, so that nobody gets a second account.
- */
-export async function usersToLinkByEmail(
+/** Those who have proven an address in a way that lets another identity join them. */
+export interface Namesakes {
+  users: User[];
+  /** The sign-ups that will make such a user, if they finish. */
+  signUps: Reservation[];
+}
+
+type Context = Pick<InBackendRun, 'storage' | 'fields' | 'settings' | 'backend'>;
+
+/** If the model's queries find no user, those whom its hooks hide are given, so that nobody gets a second account. */
+export async function namesakesOf(
   address: unknown,
-  {
-    storage,
-    fields,
-    settings,
-    backend,
-  }: { storage: Storage; fields: UserFields; settings: Settings; backend: Backend },
-): Promise<User[]> {
-  const { users, reservations, accounts } = storage;
+  { storage, fields, settings, backend }: Context,
+): Promise<Namesakes> {
+  const { users } = storage;
   const email = normalizeEmail(address);
   const verifiedType = fields.typeOf(fields.emailVerified);
-  const trustsAll = settings.unsafeTrustUserEmails && !backend.isTenants;
-  if (!email || !fields.typeOf(fields.email) || !(trustsAll || verifiedType)) return [];
+  const trustsAll = settings.unsafeTrustUserEmails && !backend.isTenantBackend;
+  if (!email || !fields.typeOf(fields.email) || !(trustsAll || verifiedType)) return { users: [], signUps: [] };
+
+  const accountIfProven = async (user: User | null): Promise<Account[]> => {
+    if (!user) return [];
+    const whole = await users.whole(user, [fields.email, fields.emailVerified]);
+    if (!isSameEmail(whole.get(fields.email), email) || !(trustsAll || fields.isVerified(whole))) return [];
+    const account = await accountOf(storage, user._id, 'match', { user });
+    return account.record?.provenElsewhere ? [] : [account];
+  };
+  const namesakesAmong = async (found: (User | null)[]): Promise<Namesakes> => {
+    const accounts = (await Promise.all(found.map(accountIfProven))).flat();
+    return {
+      users: accounts.flatMap((account) => (isPermitted(account, 'match') ? [account.user] : [])),
+      signUps: accounts.flatMap(({ signUp }) => signUp ?? []),
+    };
+  };
 
   const isProven = ['Date', 'Mixed'].includes(verifiedType ?? '') ? mongoose.trusted({ $ne: null }) : true;
-  const query = users.model.find({ [fields.email]: email, ...(!trustsAll && { [fields.emailVerified]: isProven }) });
+  const query = users.query({ [fields.email]: email, ...(!trustsAll && { [fields.emailVerified]: isProven }) });
   const options = { collation: emailCollation, limit: maxNamesakes };
-  const mayJoin = async (user: User) => {
-    const whole = await users.whole(user, [fields.email, fields.emailVerified]);
-    if (!isSameEmail(whole.get(fields.email), email) || !(trustsAll || fields.isVerified(whole))) return false;
-    return !(await reservations.isHalfMade(user._id)) && !(await accounts.isBarredFromEmailLinking(String(user._id)));
-  };
-  const joinable = async (found: (User | null)[]) => {
-    const verdicts = await Promise.all(found.map((user) => user && mayJoin(user)));
-    return found.filter((_user, index) => verdicts[index]) as User[];
-  };
-
-  const visible = await joinable(await query.clone().setOptions(options));
-  if (visible.length > 0) return visible;
+  const visible = await namesakesAmong(await query.clone().setOptions(options));
+  if (visible.users.length > 0) return visible;
   const stored = await users.collection.find(query.cast(), options).toArray();
-  return joinable(await Promise.all(stored.map(({ _id }) => users.find(_id))));
+  return namesakesAmong(await Promise.all(stored.map(({ _id }) => users.find(_id))));
+}
+
+/** The one user whom an identity with this verified address joins. */
+export function soleNamesake({ users: [found, another] }: Namesakes): User | undefined {
+  if (another) throw new AuthError('account_conflict', 'Several users have this verified address.');
+  return found;
 }

@@ -5,6 +5,9 @@ import { idText } from '../../base/text.js';
 import type { User } from '../../pipeline/documents.js';
 import { valueAt } from '../../pipeline/schemas.js';
 import { UserFields } from '../../users/fields.js';
+import type { Identity } from '../../users/identity.js';
+import type { Account, Admission } from '../admission.js';
+import { accountOf, hasLeftSince, isPermitted } from '../standing.js';
 import type { Storage } from '../storage.js';
 
 const maxCandidates = 50;
@@ -17,26 +20,33 @@ export function legacyFieldOf(fields: UserFields): string | undefined {
 
 /** The one finished user whose field holds a uid, even if the model's hooks hide them. */
 export async function findByLegacyUid(storage: Storage, fields: UserFields, uid: string): Promise<User | undefined> {
-  const [id, another] = await holdersOf(storage, fields, uid);
-  if (another !== undefined)
-    throw new AuthError('account_conflict', `Several users have this uid in ${legacyFieldOf(fields)}.`);
-  return id === undefined ? undefined : ((await storage.users.find(id)) ?? undefined);
+  const [holder, another] = await holdersOf(storage, fields, uid);
+  if (another) throw new AuthError('account_conflict', `Several users have this uid in ${legacyFieldOf(fields)}.`);
+  return holder?.user;
 }
 
 /** Makes the links that a user's fields stand for, so that each way to log in can be shown, counted and removed. */
 export async function linkLegacyUids(storage: Storage, backends: Iterable<Backend>, user: User): Promise<void> {
-  const { users, links } = storage;
+  const { users } = storage;
   for (const { name, settings, protocol } of backends) {
     const fields = new UserFields(users.model, settings);
     const field = legacyFieldOf(fields);
     const uid = field && idText(valueAt(await users.collection.findOne({ _id: users.storedId(user._id) }), field));
     if (!uid || (await storage.models.UserSocialAuth.exists({ provider: name, uid }))) continue;
-    if ((await holdersOf(storage, fields, uid)).length === 1)
-      await links.create({ provider: name, tenant: protocol.issuer ?? '', uid }, user._id);
+    const [holder, another] = await holdersOf(storage, fields, uid);
+    if (String(holder?.user._id) === String(user._id) && !another)
+      await linkIfPermitted(storage, { provider: name, tenant: protocol.issuer ?? '', uid }, holder as Account);
   }
 }
 
-/** The field for a new user, if the model will not do without it. Otherwise it waits until the link is final. */
+/** No run holds this link, to undo it, so it takes the second look itself. */
+async function linkIfPermitted({ links, accounts }: Storage, identity: Identity, account: Account): Promise<void> {
+  if (!isPermitted(account, 'link')) return;
+  const link = await links.create(identity, account);
+  if (hasLeftSince(account, await accounts.find(String(link.user)))) await link.deleteOne();
+}
+
+/** The field for a new user, if the model will not do without it. Otherwise the field is filled once the link is final. */
 export function demandedLegacyUid(fields: UserFields, uid: string | undefined): Record<string, unknown> {
   const field = legacyFieldOf(fields);
   return field && uid && fields.model.schema.path(field)?.isRequired
@@ -74,16 +84,18 @@ export async function clearLegacyUid(
   );
 }
 
-async function holdersOf({ users, reservations }: Storage, fields: UserFields, uid: string): Promise<unknown[]> {
+async function holdersOf(storage: Storage, fields: UserFields, uid: string): Promise<Admission<'match'>[]> {
   const field = legacyFieldOf(fields);
   if (!field) return [];
   const options = { projection: { [field]: 1 }, limit: maxCandidates };
-  const ids: unknown[] = [];
-  for (const stored of await users.collection.find({ [field]: { $in: formsOf(uid) } }, options).toArray()) {
+  const holders: Admission<'match'>[] = [];
+  for (const stored of await storage.users.collection.find({ [field]: { $in: formsOf(uid) } }, options).toArray()) {
     // The collection's collation may ignore letter case, and uids do not.
-    if (idText(valueAt(stored, field)) === uid && !(await reservations.isHalfMade(stored._id))) ids.push(stored._id);
+    if (idText(valueAt(stored, field)) !== uid) continue;
+    const account = await accountOf(storage, stored._id, 'match');
+    if (isPermitted(account, 'match')) holders.push(account);
   }
-  return ids;
+  return holders;
 }
 
 /** A uid as text, and as a number if one is written exactly so. */

@@ -3,9 +3,8 @@ import { hasCode } from '../../base/errors.js';
 import type { Keyring } from '../../base/keyring.js';
 import type { Link, LinkFields, Models } from '../../pipeline/documents.js';
 import { collectionOf } from '../../storage/primary.js';
-
-/** Who someone is at a provider. */
-export type Identity = Pick<LinkFields, 'provider' | 'tenant' | 'uid'>;
+import type { Identity } from '../../users/identity.js';
+import type { Admission } from '../admission.js';
 
 type ExtraData = LinkFields['extraData'];
 
@@ -32,12 +31,21 @@ export class Links {
       .then((links) => links.sort((a, b) => String(a._id).localeCompare(String(b._id))));
   }
 
+  /** All of a user's links, the pending ones too. */
+  allOf(userId: string): Promise<Link[]> {
+    return this.models.UserSocialAuth.find({ user: userId as never }).exec();
+  }
+
   /** Makes a link, or gives the one that another run made first. The caller checks whose it is. */
-  async create(identity: Identity, userId: unknown, state: Pick<LinkFields, 'pending'> = {}): Promise<Link> {
+  async create(
+    identity: Identity,
+    { user }: Admission<'link'>,
+    state: Pick<LinkFields, 'pending'> = {},
+  ): Promise<Link> {
     try {
       return await this.models.UserSocialAuth.create({
         ...identity,
-        user: userId as LinkFields['user'],
+        user: user._id,
         ...state,
       });
     } catch (error) {
@@ -58,8 +66,8 @@ export class Links {
   }
 
   /**
-   * The link that was made under an identity's former uid. The first to come with a stable uid has it for good:
-   * whoever gets the former one after them is somebody else.
+   * The link that was made under an identity's former uid. The first login that brings a stable uid claims the link.
+   * A later login with the same former uid and another stable one is somebody else's.
    */
   async findByFormer({ uid: stableUid, ...scope }: Identity, formerUid: string | undefined): Promise<Link | null> {
     const { UserSocialAuth } = this.models;
@@ -71,8 +79,8 @@ export class Links {
   }
 
   /**
-   * Takes the right to spend a link's refresh token, unless someone has it or has just used it.
-   * Gives the way to hand it back.
+   * Takes the lease on a link's refresh token, unless another caller holds the lease or has just replaced the token.
+   * Gives the function that releases the lease.
    */
   async leaseRefresh(link: Link, ms: number): Promise<(() => Promise<unknown>) | undefined> {
     const collection = collectionOf(this.models.UserSocialAuth);

@@ -3,9 +3,11 @@ import type { Outcome, ProviderSession } from '../../../workflows/contract.js';
 import type { Backend } from '../../backends/backend.js';
 import { AuthError } from '../../base/errors.js';
 import { digest, randomToken } from '../../base/secrets.js';
-import type { App } from '../../setup/app.js';
+import type { User } from '../../pipeline/documents.js';
+import type { AccountServices } from '../context.js';
+import { admit, hasLeftSince } from '../standing.js';
 import type { Storage } from '../storage.js';
-import { adoptedPrefix, type Login, type Sessions, type Sighting, type Standing } from './records.js';
+import { adoptedPrefix, type Liveness, type Login, type Sessions, type Sighting } from './records.js';
 
 /** One of a user's sessions. */
 export interface SessionInfo {
@@ -20,48 +22,59 @@ export interface SessionInfo {
   userAgent: string;
 }
 
-/** A login that is about to get its session. */
+/** A login that is about to get its session. Only the functions here make one, and they ask the gate. */
 export interface NewSession {
   id: string;
+  user: User;
   login: Login;
-  /** Whether it has been ended beforehand. */
+  /** Whether a logout, `endSessions` or a deletion has ended the session before it began. */
   isForestalled(): Promise<boolean>;
 }
 
 /** The session that a finished run gives. Two requests that collect one run share a record, and so end together. */
-export function sessionOfRun(
-  { storage }: App,
+export async function sessionOfRun(
+  storage: Storage,
   run: string,
   backend: string,
   { summary, at }: Pick<Outcome, 'summary' | 'at'>,
-): NewSession {
-  const { userId: user = '', subject = '', providerSession } = summary;
+): Promise<NewSession> {
+  const { userId = '', generation = 0, subject = '', providerSession } = summary;
+  const admission = await admit(storage, userId, 'session', { run, generation });
   const atProvider = providerSession ? providerKeys(backend, providerSession) : [];
   const keys = [...subject.split('.').filter(Boolean), ...atProvider];
+  const id = digest('session', run).slice(0, 32);
   return {
-    id: digest('session', run).slice(0, 32),
-    login: { user, backend, run, keys, idToken: providerSession?.idToken },
+    id,
+    user: admission.user,
+    login: { user: userId, backend, run, keys, idToken: providerSession?.idToken },
     async isForestalled() {
-      const verdicts = await Promise.all([
-        storage.accounts.hasEndedSessions(user, at),
+      const [record, isEndedAtProvider] = await Promise.all([
+        storage.accounts.find(userId),
         providerSession && storage.providerLogouts.hasAny(atProvider, providerSession.at),
       ]);
-      return verdicts.includes(true);
+      const isEnded = Number(record?.sessionsEndedAt) >= at && record?.sparedSession !== id;
+      return isEnded || isEndedAtProvider === true || hasLeftSince(admission, record);
     },
   };
 }
 
 /** The session of a user whom the app has checked itself. */
-export function sessionOfApp({ accounts }: Storage, user: string): NewSession {
-  return { id: randomToken(), login: { user }, isForestalled: async () => Boolean(await accounts.deletionOf(user)) };
+export async function sessionOfApp(storage: Storage, user: User): Promise<NewSession> {
+  const admission = await admit(storage, user._id, 'session');
+  const login = { user: String(user._id) };
+  const isForestalled = async () => hasLeftSince(admission, await storage.accounts.find(login.user));
+  return { id: randomToken(), user, login, isForestalled };
 }
 
-/** A session that was made before there were records. `fingerprint` tells it from the user's others. */
-export function olderSession({ accounts }: Storage, login: Login, fingerprint: string): NewSession {
+/** A format 1 session, which has its user already and lacks only a record. `fingerprint` tells it from their others. */
+export function olderSession({ accounts }: Storage, login: Login, fingerprint: string): Omit<NewSession, 'user'> {
   return {
     id: adoptedPrefix + digest('session', login.user, fingerprint).slice(0, 32),
     login,
-    isForestalled: () => accounts.hasEndedSessions(login.user),
+    async isForestalled() {
+      const record = await accounts.find(login.user);
+      return record?.unrecordedSessionsEnded === true || hasLeftSince({ generation: 0 }, record);
+    },
   };
 }
 
@@ -71,9 +84,9 @@ export function olderSession({ accounts }: Storage, login: Login, fingerprint: s
  */
 export async function beginSession(
   storage: Storage,
-  session: NewSession,
+  session: Omit<NewSession, 'user'>,
   sighting: Sighting,
-): Promise<Standing | undefined> {
+): Promise<Liveness | undefined> {
   const record = await storage.sessions.begin(session.id, session.login, sighting);
   if (record.ended) return undefined;
   if (!(await session.isForestalled())) return record;
@@ -93,7 +106,7 @@ export async function sessionsOf({ sessions }: Storage, user: string): Promise<S
   }));
 }
 
-/** Ends one session, whoever's it is. */
+/** Ends one session, without asking whose it is. */
 export function endSession(storage: Storage, id: string): Promise<void> {
   return endMatching(storage, { _id: id });
 }
@@ -104,12 +117,16 @@ export async function endSessions(
   user: string,
   { id, except }: { id?: string; except?: string },
 ): Promise<void> {
-  if (id === undefined) await storage.accounts.endUnrecordedSessions(user, { ofRunsToo: true });
+  if (id === undefined) await storage.accounts.endSessionsToCome(user, except);
   await endMatching(storage, { user, _id: { $ne: except ?? '', ...(id !== undefined && { $eq: String(id) }) } });
 }
 
 /** Ends the sessions that a provider's logout token is about. A bad one ends nothing. */
-export async function endByLogoutToken({ storage }: App, { name, protocol }: Backend, token: unknown): Promise<void> {
+export async function endByLogoutToken(
+  { storage }: AccountServices,
+  { name, protocol }: Backend,
+  token: unknown,
+): Promise<void> {
   if (!protocol.verifyLogoutToken)
     throw new AuthError('invalid_logout_token', `The backend "${name}" is not an OpenID Connect one.`);
   const { issuer, tokenId, sid, sub } = await protocol.verifyLogoutToken(token);
@@ -127,7 +144,7 @@ export async function endByLogoutToken({ storage }: App, { name, protocol }: Bac
   const link = sub && (await storage.links.find({ provider: name, tenant: protocol.issuer ?? '', uid: sub }));
   if (link) {
     const user = String(link.user);
-    await storage.accounts.endUnrecordedSessions(user, { ofRunsToo: false });
+    await storage.accounts.endUnrecordedSessions(user);
     await endMatching(storage, { user, backend: name, run: { $exists: false } });
   }
   // Spent last, so that the provider can send it again if any of this failed.

@@ -77,17 +77,17 @@ export class Sessions {
   }
 
   /** What the logged-in requests read: as little as says whether the session counts, and whether it is due a write. */
-  check(id: string): Promise<Standing | null> {
+  check(id: string): Promise<Liveness | null> {
     const projection = { ended: 1, lastSeenAt: 1, aliveUntil: 1 };
     return this.#records.findOne({ _id: id }, { projection });
   }
 
   /** Whether a record has gone unwritten for some minutes, or its session has been given a longer life. */
-  isStale({ lastSeenAt, aliveUntil }: Standing, lifetimeMs = unknownLifetimeMs): boolean {
+  isStale({ lastSeenAt, aliveUntil }: Liveness, lifetimeMs = unknownLifetimeMs): boolean {
     return Date.now() > Math.min(Number(lastSeenAt) + sightingIntervalMs, Number(aliveUntil) - lifetimeMs);
   }
 
-  async markSeen({ _id, lastSeenAt }: Standing, sighting: Sighting): Promise<void> {
+  async markSeen({ _id, lastSeenAt }: Liveness, sighting: Sighting): Promise<void> {
     await this.#records.updateOne({ _id, lastSeenAt, ended: { $ne: true } }, { $set: seen(sighting) });
   }
 
@@ -111,7 +111,7 @@ export class Sessions {
     return idToken && this.keyring.open<string>('session', idToken);
   }
 
-  /** Removes the records that match. Something else must keep them from being made again. */
+  /** Removes the records that match. Unlike ending them, that does not stop their runs from making them again. */
   async remove(filter: mongo.Filter<SessionRecord>): Promise<void> {
     await this.#records.deleteMany(filter);
   }
@@ -126,7 +126,7 @@ export class Sessions {
     const ending = await this.#records.find({ ...filter, ended: { $ne: true } }).toArray();
     if (ending.length === 0) return [];
     await this.#records.updateMany({ _id: { $in: ending.map(({ _id }) => _id) } }, [
-      // An adopted session would be adopted again once its record had gone, so that keeps its whole life.
+      // A format 1 session would get a new record once this one had gone, so its record is kept for the session's whole life.
       {
         $set: {
           ended: true,
@@ -142,7 +142,7 @@ export class Sessions {
 }
 
 /** The part of a record that each request looks at. */
-export type Standing = Pick<SessionRecord, '_id' | 'ended' | 'lastSeenAt' | 'aliveUntil'>;
+export type Liveness = Pick<SessionRecord, '_id' | 'ended' | 'lastSeenAt' | 'aliveUntil'>;
 
 function seen({ ip, userAgent, lifetimeMs = unknownLifetimeMs }: Sighting) {
   const aliveMs = Math.max(lifetimeMs, 0) + sightingIntervalMs;

@@ -6,25 +6,26 @@ import { storedFieldsOf, valueAt } from '../../pipeline/schemas.js';
 import { asOutage } from '../../storage/outage.js';
 import type { Known, UserFields } from '../../users/fields.js';
 import { usernamesToTry, wantedUsername, withSuffix } from '../../users/usernames.js';
+import { documentRejected } from '../../users/users.js';
 import { refusedIn, whyNotSaved } from '../../users/validation.js';
+import { clearReusedId } from '../deletion/sweeping.js';
 import { demandedLegacyUid } from '../links/legacy-uids.js';
 import type { Storage } from '../storage.js';
-import { type HeldReservation, markField } from './reservations.js';
+import { type HeldReservation, isAdopted, markField } from './reservations.js';
 
 const defaultUsernameLength = 150;
 const maxTries = 20;
-const documentRejected = 121;
 
 /** A user who is yet to be stored. */
 export class NewUser {
   /** The fields that the user will have. */
   readonly values: Record<string, unknown>;
-  /** Those that only the provider gave. The model may refuse one, and the user is then made without it. */
+  /** The fields that only the provider gave. The model may refuse one, and the user is then made without it. */
   readonly #dispensable: string[];
   readonly #takenUsernames = new Set<string>();
 
   constructor(
-    private readonly storage: Pick<Storage, 'users' | 'reservations'>,
+    private readonly storage: Storage,
     private readonly fields: UserFields,
     private readonly known: Known & { uid?: string },
   ) {
@@ -33,7 +34,7 @@ export class NewUser {
     this.#dispensable = Object.keys(fields.fromProvider(known.details)).filter((field) => !(field in fromSteps));
   }
 
-  /** A username that the model takes and nobody has. If it takes none, the one that its error should be about. */
+  /** A username that the model takes and nobody has. If the model refuses them all, the wanted name, for the error to be about. */
   async freeUsername(wanted = this.#wantedUsername): Promise<string> {
     const { model, username: field, settings } = this.fields;
     const draft: User = new model(this.values as never, undefined, { defaults: false } as never);
@@ -66,14 +67,27 @@ export class NewUser {
    * Stores the user, or takes over the row that an earlier attempt or another holder of the reservation stored.
    * Gives nothing if another holder's row has taken this one's place meanwhile.
    */
-  async insert(reservation: HeldReservation): Promise<User | undefined> {
+  async insert(reservation: HeldReservation, run: string): Promise<User | undefined> {
+    const adopted = isAdopted(reservation) && (await this.#storedFor(reservation));
+    const user = adopted || (await this.#save(reservation));
+    // Afterwards, so that a slow write cannot land behind the back of a run that has reclaimed the row.
+    if (!reservation.isFresh) await this.storage.reservations.noteWriter(reservation, { run, fields: this.fieldNames });
+    return user;
+  }
+
+  /** The fields that the user is given. */
+  get fieldNames(): string[] {
+    return Object.keys(this.values);
+  }
+
+  async #save(reservation: HeldReservation): Promise<User | undefined> {
     const { users } = this.storage;
     const hasId = reservation.userId !== null && reservation.userId !== undefined;
     let own = reservation.isFresh ? undefined : await this.#storedFor(reservation);
     let mark = reservation.mark;
     for (let tries = 1; ; tries++) {
       const user = own
-        ? this.#refreshed(own)
+        ? this.#refreshed(own, reservation)
         : new users.model({ ...this.values, ...(hasId && { _id: reservation.userId }) } as never);
       if (mark && !own) user.set(markField, mark, { strict: false });
       try {
@@ -105,9 +119,13 @@ export class NewUser {
     return id === undefined ? undefined : ((await this.storage.users.find(id)) ?? undefined);
   }
 
-  /** The stored row keeps its username, and takes this run's other values. */
-  #refreshed(own: User): User {
-    const { [this.fields.username]: _kept, ...values } = this.values;
+  /** The stored row keeps its username. It takes this run's other values, and loses those that only another run gave. */
+  #refreshed(own: User, { writer }: HeldReservation): User {
+    const { username, model } = this.fields;
+    const { [username]: _kept, ...values } = this.values;
+    const blank = new model(values as never);
+    for (const field of writer?.fields ?? [])
+      if (![username, '_id'].includes(field) && !(field in values)) own.set(field, blank.get(field));
     own.set(values);
     // A model may reset a proof when the address changes, unless it is told that this one is meant.
     if (this.fields.emailVerified in values) own.markModified(this.fields.emailVerified);
@@ -117,6 +135,7 @@ export class NewUser {
   async #recorded(reservation: HeldReservation, user: User): Promise<User | undefined> {
     const { reservations, users } = this.storage;
     if (!reservation.mark && String(user._id) === String(reservation.userId)) return user;
+    if (reservation.userId === null) await clearReusedId(this.storage, String(user._id));
     return (await reservations.recordUser(reservation, user._id))
       ? ((await users.find(user._id)) ?? undefined)
       : undefined;

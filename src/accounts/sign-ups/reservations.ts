@@ -2,10 +2,11 @@ import type { mongo } from 'mongoose';
 import { hasCode } from '../../base/errors.js';
 import { hour, second } from '../../base/limits.js';
 import { digest, randomToken } from '../../base/secrets.js';
-import type { Models } from '../../pipeline/documents.js';
+import { fromNow } from '../../base/time.js';
+import type { Models, User } from '../../pipeline/documents.js';
 import { collectionOf } from '../../storage/primary.js';
+import type { Identity } from '../../users/identity.js';
 import type { Users } from '../../users/users.js';
-import type { Identity } from '../links/records.js';
 
 /** How long other runs wait for a step of the one that is signing a person up, before one of them joins in. */
 const leadMs = 8 * second;
@@ -14,6 +15,8 @@ const staleAfterMs = 2 * hour;
 
 /** The field by which a new row is recognised while its id is not known yet. */
 export const markField = 'socialAuthSignUp';
+/** Stands among the holders for a dead run of an earlier release. It never lets go, so the row is never removed. */
+const keeper = 'keeper';
 
 /** An identity that runs are in the middle of signing up or linking. */
 export interface Reservation {
@@ -24,9 +27,15 @@ export interface Reservation {
   /** For a model that gives ids only as it saves: what the new row carries in {@link markField} until its id is known. */
   mark?: string;
   makesUser: boolean;
+  /** No session or link can have been given to the half-made user. Formats 1 and 2 did not see to that. */
+  isGated?: true;
+  /** The run whose details the half-made user has, and the fields that they are in. */
+  writer?: { run: string; fields: string[] };
+  /** The half-made user's row has been marked for removal. */
+  isRowMarked?: boolean;
   /** The runs that use the half-made user or link. Once empty, the reservation is being undone and cannot be joined. */
   holders: string[];
-  /** The runs that have waited for the app. While one is a holder, nobody else can finish the sign-up. */
+  /** The runs that have waited for the app. */
   waiters?: string[];
   leader: string;
   leadsUntil: Date;
@@ -35,6 +44,29 @@ export interface Reservation {
 
 /** A reservation that a run holds. If it is fresh, nothing has been written for it yet. */
 export type HeldReservation = Reservation & { isFresh?: boolean };
+
+/** What a run reserves an identity for. `fields` are those that it will give a new user. */
+export type Wanted = Pick<Reservation, 'userId' | 'makesUser'> & { fields?: string[] };
+
+/** The holder that has waited for the app. Until it lets go, no other run can finish the sign-up. */
+export function waiterOf({ waiters = [], holders }: Reservation): string | undefined {
+  return waiters.find((waiter) => holders.includes(waiter));
+}
+
+/** Whether there is such a holder. */
+export function isHeldForWait(reservation: Reservation): boolean {
+  return waiterOf(reservation) !== undefined;
+}
+
+/** The holders that are runs. */
+export function runsHolding({ holders }: Reservation): string[] {
+  return holders.filter((holder) => holder !== keeper);
+}
+
+/** Whether the row was adopted from an earlier release. Its person may have been using it, so it is left as it is. */
+export function isAdopted({ holders }: Reservation): boolean {
+  return holders.includes(keeper);
+}
 
 /**
  * Makes parallel first logins converge, and tells a failed run what it may remove, with no transactions.
@@ -55,44 +87,101 @@ export class Reservations {
     return this.#reservations.createIndexes([{ key: { holders: 1 } }, { key: { userId: 1 } }]);
   }
 
-  /**
-   * Opens a reservation, or joins the one that is open for the same purpose.
-   * `busy` means that another run is at work on it. `taken` means that a waiting run holds it for another user.
-   */
-  async take(
-    identity: Identity,
-    run: string,
-    wanted: Pick<Reservation, 'userId' | 'makesUser'>,
-  ): Promise<HeldReservation | 'busy' | 'taken'> {
-    const _id = digest(identity.provider, identity.tenant, identity.uid);
-    const lead = { leader: run, leadsUntil: new Date(Date.now() + leadMs) };
-    const staleAt = new Date(Date.now() + staleAfterMs);
-    const userId = wanted.userId === undefined ? null : this.users.storedId(wanted.userId);
-    const user = { ...wanted, userId, ...(userId === null && { mark: randomToken() }) };
-    const fresh: Reservation = { _id, identity, ...user, holders: [run], ...lead, staleAt };
-    const open = await this.#reservations
-      .findOneAndUpdate({ _id }, { $setOnInsert: fresh }, { upsert: true })
-      .catch((error) => {
-        if (hasCode(error, 11000)) return 'busy' as const;
-        throw error;
-      });
-    if (open === null) return { ...fresh, isFresh: true };
-    if (open === 'busy') return open;
+  find(identity: Identity): Promise<Reservation | null> {
+    return this.#reservations.findOne({ _id: idOf(identity) });
+  }
 
-    const fits = wanted.makesUser ? open.makesUser : String(open.userId) === String(userId);
-    if (open.holders.includes(run)) return fits ? open : 'taken';
-    if (open.leadsUntil > new Date()) return 'busy';
-    if (open.holders.length === 0 || open.staleAt < new Date()) {
-      await this.#abandon(open, { staleAt: open.staleAt }, run);
-      return 'busy';
+  /** The reservation that made a user. */
+  ofNewUser(userId: unknown): Promise<Reservation | null> {
+    return this.#reservations.findOne({ userId: this.users.storedId(userId), makesUser: true });
+  }
+
+  /** The same, for a row whose id has not been recorded yet. */
+  async ofMarkedUser(user: User): Promise<Reservation | null> {
+    const mark = user.get(markField);
+    return typeof mark === 'string' ? this.#reservations.findOne({ userId: null, mark }) : null;
+  }
+
+  heldBy(run: string): Promise<Reservation[]> {
+    return this.#reservations.find({ holders: run }).toArray();
+  }
+
+  /** Opens a reservation, or gives the one that is open. Gives nothing if another run opened one in the same instant. */
+  async open(identity: Identity, run: string, { fields, ...wanted }: Wanted): Promise<HeldReservation | undefined> {
+    const userId = wanted.userId === undefined ? null : this.users.storedId(wanted.userId);
+    const fresh: Reservation = {
+      _id: idOf(identity),
+      identity,
+      ...wanted,
+      userId,
+      ...(userId === null && { mark: randomToken() }),
+      ...(fields && { writer: { run, fields } }),
+      isGated: true,
+      holders: [run],
+      ...leadOf(run),
+      staleAt: fromNow(staleAfterMs),
+    };
+    try {
+      const open = await this.#reservations.findOneAndUpdate(
+        { _id: fresh._id },
+        { $setOnInsert: fresh },
+        { upsert: true },
+      );
+      return open ?? { ...fresh, isFresh: true };
+    } catch (error) {
+      if (hasCode(error, 11000)) return undefined;
+      throw error;
     }
-    if (!fits) return 'taken';
-    const joined = await this.#reservations.findOneAndUpdate(
-      { _id, leadsUntil: open.leadsUntil, holders: { $ne: [] } },
-      { $addToSet: { holders: run }, $set: lead, $max: { staleAt } },
+  }
+
+  /** Joins a reservation and takes the lead, unless it has changed hands since it was read. */
+  join({ _id, leadsUntil }: Reservation, run: string): Promise<Reservation | null> {
+    return this.#reservations.findOneAndUpdate(
+      { _id, leadsUntil, holders: { $ne: [] } },
+      { $addToSet: { holders: run }, $set: leadOf(run), $max: { staleAt: fromNow(staleAfterMs) } },
       { returnDocument: 'after' },
     );
-    return joined ?? 'busy';
+  }
+
+  /** Makes a run the holder that waits, in the place of a dead one. */
+  takePlaceOf(identity: Identity, dead: string, run: string): Promise<Reservation | null> {
+    return this.#reservations.findOneAndUpdate(
+      { _id: idOf(identity), holders: { $in: [dead, run] } },
+      [
+        {
+          $set: {
+            holders: holdersWith(run, dead),
+            waiters: [run],
+            staleAt: { $max: ['$staleAt', fromNow(staleAfterMs)] },
+          },
+        },
+      ],
+      { returnDocument: 'after' },
+    );
+  }
+
+  /** A dead run's wait is over. Its user was held for that, and so is no user whom an earlier release let in. */
+  async endWait(identity: Identity, dead: string): Promise<void> {
+    await this.#reservations.updateOne(
+      { _id: idOf(identity), waiters: dead },
+      { $pull: { waiters: dead }, $set: { isGated: true } },
+    );
+  }
+
+  /** Lets go on behalf of a dead run. A user whom an earlier release may have let in is kept. */
+  async dropDead({ _id, makesUser, isGated, waiters }: Reservation, dead: string): Promise<void> {
+    if (!makesUser || isGated || waiters?.includes(dead)) return this.release(dead);
+    await this.#reservations.updateOne({ _id, holders: dead }, [{ $set: { holders: holdersWith(keeper, dead) } }]);
+  }
+
+  /** Finishes the removal that a run began, and did not get through. */
+  finishUndoing(reservation: Reservation, run: string): Promise<void> {
+    return this.#abandon(reservation, { holders: [], leadsUntil: reservation.leadsUntil }, run);
+  }
+
+  /** Notes whose details the half-made user has now. */
+  async noteWriter({ _id }: Reservation, writer: NonNullable<Reservation['writer']>): Promise<void> {
+    await this.#reservations.updateOne({ _id }, { $set: { writer } });
   }
 
   /** The id of the row that was inserted for a reservation, or that will be. Without a fixed id it scans the users. */
@@ -114,20 +203,14 @@ export class Reservations {
 
   /** A run has finished another step, so those who wait for it should go on waiting. */
   async keepLead(run: string): Promise<void> {
-    await this.#reservations.updateMany(
-      { holders: run, leader: run },
-      { $set: { leadsUntil: new Date(Date.now() + leadMs) } },
-    );
+    await this.#reservations.updateMany({ holders: run, leader: run }, { $set: { leadsUntil: fromNow(leadMs) } });
   }
 
   /** A run is about to wait for its person: others need not wait for it, but must not think it dead. */
   async standAside(run: string, pauseMs: number): Promise<void> {
     await Promise.all([
       this.#reservations.updateMany({ holders: run, leader: run }, { $set: { leadsUntil: new Date() } }),
-      this.#reservations.updateMany(
-        { holders: run },
-        { $max: { staleAt: new Date(Date.now() + pauseMs + staleAfterMs) } },
-      ),
+      this.#reservations.updateMany({ holders: run }, { $max: { staleAt: fromNow(pauseMs + staleAfterMs) } }),
     ]);
   }
 
@@ -135,13 +218,6 @@ export class Reservations {
   async holdForWait(run: string, ms: number): Promise<void> {
     await this.#reservations.updateMany({ holders: run }, { $addToSet: { waiters: run } });
     await this.standAside(run, ms);
-  }
-
-  /** Whether a user's sign-up hangs on a wait, and that is not the wait of `run`. */
-  async isHeldForWait(userId: unknown, run = ''): Promise<boolean> {
-    const { waiters = [], holders = [] } =
-      (await this.#reservations.findOne({ userId: this.users.storedId(userId), makesUser: true })) ?? {};
-    return !waiters.includes(run) && waiters.some((waiter) => holders.includes(waiter));
   }
 
   /** The runs that are signing a user up, or linking to them. */
@@ -168,7 +244,7 @@ export class Reservations {
 
   /** Lets go. The last holder to do so removes the pending link and the half-made user. */
   async release(run: string): Promise<void> {
-    for (const reservation of await this.#reservations.find({ holders: run }).toArray()) {
+    for (const reservation of await this.heldBy(run)) {
       // Either write can lose to another holder's, so go on until one of them has taken effect.
       while (await this.#reservations.findOne({ _id: reservation._id, holders: run })) {
         await this.#reservations.updateOne({ _id: reservation._id, holders: run, 'holders.1': { $exists: true } }, [
@@ -192,11 +268,6 @@ export class Reservations {
     await this.#reservations.deleteMany({ holders: run });
   }
 
-  /** Whether a user is still being signed up. */
-  async isHalfMade(userId: unknown): Promise<boolean> {
-    return (await this.#reservations.findOne({ userId: this.users.storedId(userId), makesUser: true })) !== null;
-  }
-
   /** Whether the user that a run made would go with it. */
   async isSoleHolder(run: string): Promise<boolean> {
     return (await this.#reservations.findOne({ holders: [run], makesUser: true })) !== null;
@@ -206,18 +277,36 @@ export class Reservations {
   async #abandon({ _id }: Reservation, condition: mongo.Filter<Reservation>, run: string): Promise<void> {
     const reservation = await this.#reservations.findOneAndUpdate(
       { _id, ...condition },
-      { $set: { holders: [], leader: run, leadsUntil: new Date(Date.now() + leadMs) } },
+      { $set: { holders: [], ...leadOf(run) } },
     );
     if (!reservation) return;
     const user = (await this.userIdOf(reservation)) as never;
     if (user !== undefined) {
       await this.models.UserSocialAuth.deleteOne({ ...reservation.identity, user, pending: true });
-      if (reservation.makesUser) await this.#removeIfUnlinked(user);
+      if (reservation.makesUser) await this.#removeIfUnlinked(user, reservation);
     }
     await this.#reservations.deleteOne({ _id, holders: [], leader: run });
   }
 
-  async #removeIfUnlinked(user: never): Promise<void> {
-    if (!(await this.models.UserSocialAuth.exists({ user }))) await this.users.remove(user);
+  /** After a crash the id may be another user's, so a reservation remembers that its row was marked. */
+  async #removeIfUnlinked(user: never, reservation?: Reservation): Promise<void> {
+    if (await this.models.UserSocialAuth.exists({ user })) return;
+    const isMarked = reservation?.isRowMarked ?? (await this.users.markForRemoval(user));
+    if (isMarked && reservation)
+      await this.#reservations.updateOne({ _id: reservation._id }, { $set: { isRowMarked: true } });
+    await this.users.remove(user, { isMarked });
   }
+}
+
+function idOf({ provider, tenant, uid }: Identity): string {
+  return digest(provider, tenant, uid);
+}
+
+function leadOf(run: string): Pick<Reservation, 'leader' | 'leadsUntil'> {
+  return { leader: run, leadsUntil: fromNow(leadMs) };
+}
+
+/** An expression for the holders with one in the place of another. */
+function holdersWith(added: string, removed: string): mongo.Document {
+  return { $setUnion: [{ $setDifference: ['$holders', [removed]] }, [added]] };
 }

@@ -5,9 +5,9 @@ import { defined, isPlainObject, type Json } from '../../base/json.js';
 import { limits } from '../../base/limits.js';
 import { trim } from '../../base/text.js';
 import { decode, encode } from '../../pipeline/serialization.js';
-import type { App } from '../../setup/app.js';
 import { promptly } from '../../storage/outage.js';
 import type { Runs } from '../../temporal/runs.js';
+import type { AccountServices } from '../context.js';
 import type { Storage } from '../storage.js';
 
 const pageSize = { usual: 50, most: 1000 };
@@ -52,7 +52,7 @@ export async function waitsNamed(
 
 /** Answers a wait, and says what came of it. Once the answer is stored it counts, even if Temporal cannot be told yet. */
 export async function answerWait(
-  { storage: { waits }, settings }: Pick<App, 'storage' | 'settings'>,
+  { storage: { waits }, settings }: Pick<AccountServices, 'storage' | 'settings'>,
   runs: Runs,
   given: string,
   answer: object,
@@ -63,16 +63,18 @@ export async function answerWait(
   if (!wait?.answer) throw new AuthError('not_waiting');
   if (!wait.run) return { status: 'waiting' };
 
-  const hasOutcome = await runs
-    .wake(wait.run, id, Number(wait.turn), Date.now() + settings.responseTimeout)
-    .catch((error) => {
+  const hasEnded = await runs.wake(wait.run, id, Number(wait.turn), Date.now() + settings.responseTimeout).then(
+    (outcome) => outcome !== undefined && !('until' in outcome),
+    (error) => {
       // The run was terminated, or is so long gone that Temporal has forgotten it.
       if (hasCode(error, 'cancelled') || hasCode(error, 'expired')) return true;
       throw error;
-    });
-  const { result } = (await promptly(waits.find(id))) ?? {};
-  if (result || !hasOutcome) return resultOf(result ?? { status: 'waiting' });
-  await promptly(waits.close({ _id: id }));
+    },
+  );
+  // Only if the wait is still that run's: the person may have come back, and their new run then has the answer.
+  if (hasEnded) await promptly(waits.close({ _id: id, run: wait.run }));
+  const { result, holds } = (await promptly(waits.find(id))) ?? {};
+  if (result || holds) return resultOf(result ?? { status: 'waiting' });
   throw new AuthError('not_waiting');
 }
 

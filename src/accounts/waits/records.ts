@@ -1,15 +1,19 @@
 import type { mongo } from 'mongoose';
-import type { AnswerResult, OpenWait } from '../../../workflows/contract.js';
+import { type AnswerResult, heldByAnotherRun, type OpenWait } from '../../../workflows/contract.js';
 import { hasCode } from '../../base/errors.js';
 import type { Json } from '../../base/json.js';
 import type { Keyring } from '../../base/keyring.js';
 import { day } from '../../base/limits.js';
+import { digest } from '../../base/secrets.js';
 import { fromNow } from '../../base/time.js';
+import type { Identity } from '../../users/identity.js';
 
 /** How long an answer is kept for a wait that has not opened. */
 const earlyKeptMs = day;
 /** A closed wait names nobody. While it is kept, its id is not given out again, so a late answer reaches no new wait. */
 const closedKeptMs = 365 * day;
+/** What a keyed place begins with. It sorts after every plain one, which is hexadecimal. */
+const keyedPrefix = 'k';
 
 /** A wait for the app. Before it opens, it can be an answer and nothing else. */
 export interface WaitRecord {
@@ -24,19 +28,25 @@ export interface WaitRecord {
   about?: string;
   since?: Date;
   expiresAt?: Date;
-  /** A hash of whose it is and of its step, by which a later login knows its id. */
+  /** The dead run that this wait was taken over from. */
+  formerRun?: string;
+  /** A keyed hash of its {@link Place}, by which a later login knows its id. Format 2 has a plain hash. */
   place?: string;
-  /** A hash of whose it is and of its name. It is unique, and there until the wait is closed. */
+  /** A plain hash of whose it is and of its name. It is unique, and goes when the wait is closed. */
   holds?: string;
   /** It can be answered. */
   isOpen?: true;
   result?: AnswerResult;
 }
 
+/** Whose a wait is, and which step's. The person is an identity, or else a run. */
+export interface Place {
+  person: Identity | string;
+  step: string;
+}
+
 /** What a step's wait is opened with. */
-export type NewWait = Required<
-  Pick<WaitRecord, 'run' | 'turn' | 'name' | 'backend' | 'expiresAt' | 'place' | 'holds'>
-> & { about: Json };
+export type NewWait = Required<Pick<WaitRecord, 'run' | 'turn' | 'name' | 'backend' | 'expiresAt'>> & { about: Json };
 
 const closing = () =>
   ({ $unset: { isOpen: 1, holds: 1, about: 1, answer: 1 }, $set: { removeAt: fromNow(closedKeptMs) } }) as const;
@@ -64,29 +74,54 @@ export class Waits {
   }
 
   /** The id of the wait at a place, or of the next. That follows from the last, so logins side by side agree on it. */
-  async idAt(place: string): Promise<string> {
-    const last = await this.#waits.findOne({ place }, { sort: { since: -1 } });
+  async idAt(place: Place): Promise<string> {
+    const last = await this.#latestAt([place]);
     if (last?.holds && !(await this.#closeIfForsaken(last))) return last._id;
     return this.idAfter(place, last?._id);
   }
 
   /** The id that follows another at a place. Its second half shows that it is ours, for an answer that comes early. */
-  idAfter(place: string, last = ''): string {
-    const name = this.keyring.hash('wait', place, last).slice(0, 24);
+  idAfter({ person, step }: Place, last = ''): string {
+    const name = this.keyring.hash('wait', plainHashOf(person, step), last).slice(0, 24);
     return name + this.keyring.hash('wait id', name).slice(0, 16);
   }
 
-  /** Opens a wait, unless another run has one of this name for this person. */
-  async open(id: string, { about, ...fields }: NewWait): Promise<OpenWait | 'anothers'> {
-    await this.close({ run: fields.run, _id: { $ne: id } }, { status: 'waiting' });
-    const opened = { ...fields, about: this.keyring.seal('wait', about), since: new Date(), isOpen: true } as const;
-    const removeAt = new Date(Number(fields.expiresAt) + closedKeptMs);
+  /** A person's wait at any of these steps, if its run has not ended: it is open, or the run has gone on to another. */
+  async currentOf(person: Identity, steps: readonly string[]): Promise<WaitRecord | undefined> {
+    const last = steps.length > 0 ? await this.#latestAt(steps.map((step) => ({ person, step }))) : null;
+    return last?.holds || last?.result?.status === 'waiting' ? last : undefined;
+  }
+
+  /** Opens a wait, unless another run has one of this name for this person. A wait that was taken over keeps its `about`. */
+  async open(
+    id: string,
+    { person, step }: Place,
+    { about, ...fields }: NewWait,
+  ): Promise<OpenWait | typeof heldByAnotherRun> {
+    const { run, turn, name, expiresAt } = fields;
+    await this.close({ run, _id: { $ne: id } }, { status: 'waiting' });
+    const opened = {
+      ...fields,
+      place: this.#keyed(plainHashOf(person, step))[0],
+      holds: plainHashOf(person, name),
+      about: this.keyring.seal('wait', about),
+      since: new Date(),
+      isOpen: true,
+      removeAt: new Date(Number(expiresAt) + closedKeptMs),
+    } as const;
     await this.#waits
-      .updateOne({ _id: id, run: { $exists: false } }, { $set: { ...opened, removeAt } }, { upsert: true })
+      .updateOne({ _id: id, run: { $exists: false } }, { $set: opened }, { upsert: true })
       .catch((error) => (hasCode(error, 11000) ? undefined : Promise.reject(error)));
-    const wait = await this.find(id);
-    if (wait?.run !== fields.run) return 'anothers';
+    const wait = await this.#waits.findOneAndUpdate({ _id: id, run }, { $set: { turn } });
+    if (!wait) return heldByAnotherRun;
     return { id, until: Number(wait.expiresAt), isAnswered: wait.answer !== undefined };
+  }
+
+  /** Gives a dead run's open wait to another run. Of two that want it, one gets it. */
+  async handOver(dead: string, run: string): Promise<boolean> {
+    const filter = { run: { $in: [dead, run] }, holds: { $exists: true } };
+    // Until the run has got to the wait, any outcome of its own is news to whoever answers.
+    return (await this.#waits.updateOne(filter, { $set: { run, formerRun: dead, turn: 0 } })).matchedCount === 1;
   }
 
   /** Keeps an answer if it is the first and is in time. Gives the wait, if the id is one's. */
@@ -148,9 +183,22 @@ export class Waits {
     return about === undefined ? {} : this.keyring.open<Json>('wait', about);
   }
 
-  /** Takes a user out of the results that are kept. */
+  /** Takes a user out of the results that are kept. Format 2's places do not say whose they are, so all get keyed. */
   async forgetUser(userId: string): Promise<void> {
     await this.#waits.updateMany({ 'result.userId': userId }, { $unset: { 'result.userId': 1 } });
+    for await (const { _id, place = '' } of this.#waits.find({ place: { $lt: keyedPrefix } }))
+      await this.#waits.updateOne({ _id }, { $set: { place: this.#keyed(place)[0] } });
+  }
+
+  #latestAt(places: Place[]): Promise<WaitRecord | null> {
+    const plain = places.map(({ person, step }) => plainHashOf(person, step));
+    const forms = plain.flatMap((hash) => [hash, ...this.#keyed(hash)]);
+    return this.#waits.findOne({ place: { $in: forms } }, { sort: { since: -1 } });
+  }
+
+  /** A place under each key, the newest first. */
+  #keyed(plainHash: string): string[] {
+    return this.keyring.hashes('wait place', plainHash).map((hash) => keyedPrefix + hash);
   }
 
   /** A run that was terminated never closes its wait. One that was answered is given a day to get through. */
@@ -158,4 +206,8 @@ export class Waits {
     if (Date.now() < Number(expiresAt) + (answer ? day : 0)) return false;
     return (await this.#waits.updateOne({ _id, answer: answer ?? { $exists: false } }, closing())).matchedCount === 1;
   }
+}
+
+function plainHashOf(person: Place['person'], stepOrName: string): string {
+  return digest(typeof person === 'string' ? person : JSON.stringify(person), stepOrName);
 }

@@ -1,7 +1,7 @@
 // A session's record, as its requests meet it.
 import type { Request } from 'express';
 import { beginSession, endSession, olderSession } from '../../accounts/sessions/lifecycle.js';
-import type { Sighting, Standing } from '../../accounts/sessions/records.js';
+import type { Liveness, Sighting } from '../../accounts/sessions/records.js';
 import type { Storage } from '../../accounts/storage.js';
 import { messageOf } from '../../base/errors.js';
 import { scrub } from '../../base/secrets.js';
@@ -13,8 +13,8 @@ import { storedSession } from './session.js';
 
 const maxUserAgentLength = 400;
 
-/** The record of the login that a session holds, if it has not ended. A session from before records gets one now. */
-export async function liveRecordOf(storage: Storage, req: Request, user: string): Promise<Standing | undefined> {
+/** The record of the login that a session holds, if it has not ended. A format 1 session has none, and gets one now. */
+export async function liveRecordOf(storage: Storage, req: Request, user: string): Promise<Liveness | undefined> {
   const { social_auth: own, social_auth_last_login_backend: backend } = req.session;
   if (!own) return undefined;
   if (own.record) return live(await storage.sessions.check(own.record));
@@ -36,7 +36,7 @@ export async function endOwnRecord(storage: Storage, req: Request): Promise<void
 }
 
 /** Writes down that a session is in use, at most once in some minutes. */
-export async function markSeenIfDue({ sessions }: Storage, req: Request, record: Standing): Promise<void> {
+export async function markSeenIfDue({ sessions }: Storage, req: Request, record: Liveness): Promise<void> {
   if (sessions.isStale(record, lifetimeOf(req))) await sessions.markSeen(record, sightingOf(req));
 }
 
@@ -62,6 +62,6 @@ export function sightingOf(req: Request): Sighting {
   return { ip: addressOf(req), userAgent, lifetimeMs: lifetimeOf(req) };
 }
 
-function live(record: Standing | null): Standing | undefined {
+function live(record: Liveness | null): Liveness | undefined {
   return record && !record.ended ? record : undefined;
 }

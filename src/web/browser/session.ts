@@ -14,10 +14,10 @@ import { lifetimeSetByApp } from './lifetime.js';
 import type { PausedTicket } from './tickets.js';
 
 const finishedRunsKept = 10;
-/** What a session says only while a run waits. */
+/** What a session says only while a run is paused. */
 const pauseKeys = ['partial_pipeline', 'email_validation_address'] as const;
 
-/** What the session says while a run waits. */
+/** What the session says while a run is paused. */
 export interface PartialPipeline {
   backend: string;
   step: string;
@@ -39,7 +39,7 @@ interface OwnValues {
 
 declare module 'express-session' {
   interface SessionData {
-    /** Set while a run waits for this browser. */
+    /** Set while a run is paused for this browser. */
     partial_pipeline?: PartialPipeline;
     /** The address that a validation mail went to. */
     email_validation_address?: string;
@@ -198,7 +198,7 @@ export class LoginSession {
   }
 }
 
-/** Takes out of a session what it says only while a run waits. */
+/** Takes out of a session what it says only while a run is paused. */
 export function endPause({ session }: Request): void {
   for (const key of pauseKeys) delete session[key];
 }

@@ -43,12 +43,12 @@ export interface KeptPause {
   changes: Changes;
 }
 
-/** The ticket of the one run that this browser has paused, or is waiting for. */
+/** The ticket of the one run that this browser has paused, or whose outcome is pending. */
 export interface RunTicket extends Ticket {
   kind: RunKind;
   /** The last outcome that the browser was given. */
   turn: number;
-  /** The pause that the run stands in. Without it, the browser is waiting for the next outcome. */
+  /** The pause that the run stands in. Without it, the next outcome is pending. */
   pause?: { step: string; until: number; kept?: KeptPause };
   /** Where the router is mounted, for an answer that comes by the app's own route. */
   prefix?: string;
@@ -103,7 +103,7 @@ export class Tickets {
     }
   }
 
-  /** The ticket of the run that this browser has paused, or is waiting for. */
+  /** The ticket of the run that this browser has paused, or whose outcome is pending. */
   get current(): RunTicket | undefined {
     return this.#open<RunTicket>(this.#nameFor('run'));
   }

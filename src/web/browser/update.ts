@@ -1,9 +1,8 @@
 // The one place where what came of a request changes the browser's session and cookies.
 
-import { beginSession, type NewSession, sessionOfApp } from '../../accounts/sessions/lifecycle.js';
+import { beginSession, type NewSession } from '../../accounts/sessions/lifecycle.js';
 import type { Storage } from '../../accounts/storage.js';
 import { AuthError } from '../../base/errors.js';
-import type { User } from '../../pipeline/documents.js';
 import { asOutage, promptly } from '../../storage/outage.js';
 import type { Result, RunResult } from '../result.js';
 import type { BrowserStores } from './index.js';
@@ -52,9 +51,9 @@ export async function updateBrowser(stores: BrowserStores, result: Result, stora
 }
 
 /** Logs in a user whom the app has checked itself. */
-export async function logInByApp(stores: BrowserStores, user: User, storage: Storage): Promise<void> {
+export async function logInByApp(stores: BrowserStores, given: NewSession, storage: Storage): Promise<void> {
   stores.tickets.dropAll();
-  await logIn(stores, user, sessionOfApp(storage, String(user._id)), storage);
+  await logIn(stores, given, storage);
   await stores.session.save();
 }
 
@@ -66,11 +65,11 @@ export async function logOut({ req, session, tickets }: BrowserStores, storage: 
   await session.logOut();
 }
 
-async function logIn({ req, session }: BrowserStores, user: User, given: NewSession, storage: Storage): Promise<void> {
+async function logIn({ req, session }: BrowserStores, given: NewSession, storage: Storage): Promise<void> {
   const record = await promptly(beginSession(storage, given, sightingOf(req)));
   if (!record) throw new AuthError('already_used', 'The session was ended before it was given.');
   if (session.record !== given.id) await promptly(endOwnRecord(storage, req));
-  await session.logIn(user, given.id);
+  await session.logIn(given.user, given.id);
   // The new cookie's lifetime may not be the old one's.
   await promptly(markSeenIfDue(storage, req, record));
 }
@@ -83,7 +82,7 @@ async function finish(
   const { session, tickets } = stores;
   const { run, backend } = result.ticket;
   const login = result.kind === 'done' && result.login;
-  if (login) await logIn(stores, login.user, login.session, storage);
+  if (login) await logIn(stores, login, storage);
   session.apply(result.session);
   if (login) session.apply({ set: { social_auth_last_login_backend: backend }, remove: [] });
   if (result.kind === 'done') session.rememberFinished(run, result.location);

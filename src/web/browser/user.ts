@@ -1,11 +1,11 @@
 import type { Request } from 'express';
 import mongoose from 'mongoose';
+import { accountOf, isPermitted, userOfLiveSession } from '../../accounts/standing.js';
 import { configError } from '../../base/errors.js';
 import { warnSparingly } from '../../base/logger.js';
 import type { User } from '../../pipeline/documents.js';
 import type { App } from '../../setup/app.js';
 import { promptly } from '../../storage/outage.js';
-import { barrierFor } from '../../users/barriers.js';
 import { noteLifetime } from './lifetime.js';
 import { syncPause } from './pause.js';
 import { endRecordIfDropped, liveRecordOf, markSeenIfDue } from './record.js';
@@ -34,7 +34,7 @@ async function loggedInUser(app: App, req: Request): Promise<User | undefined> {
   const userId = req.session.social_auth?.userId;
   if (userId === undefined) return undefined;
   const [user, record] = await promptly(
-    Promise.all([storage.users.findAllowed(userId), liveRecordOf(storage, req, userId)]),
+    Promise.all([userOfLiveSession(storage, userId), liveRecordOf(storage, req, userId)]),
   );
   if (!record) {
     // Emptied as by a logout, as what the app kept in it was that user's too.
@@ -44,7 +44,7 @@ async function loggedInUser(app: App, req: Request): Promise<User | undefined> {
   endRecordIfDropped(app, req, record._id);
   // Nobody waits for this, and the next request tries again.
   markSeenIfDue(storage, req, record).catch(() => undefined);
-  return typeof user === 'string' ? undefined : user;
+  return user;
 }
 
 /** Who is logged in by the app's own means. `req.user` stays as the app has set it. */
@@ -56,10 +56,8 @@ export async function appsOwnUser({ settings, storage }: App, req: Request): Pro
       throw configError(
         `currentUser must give a ${storage.models.User.modelName} document, an object with its _id, or nothing.`,
       );
-    const [user, barrier] = await promptly(
-      Promise.all([storage.users.findAllowed(given._id), barrierFor(storage, given._id)]),
-    );
-    return typeof user === 'string' || barrier ? undefined : user;
+    const account = await promptly(accountOf(storage, given._id, 'session'));
+    return isPermitted(account, 'session') ? account.user : undefined;
   }
   // Passport keeps its user here, and sets `req.user` only once its own middleware has run.
   const isPassportLate = !req.user && Reflect.get(req.session ?? {}, 'passport')?.user !== undefined;

@@ -13,7 +13,7 @@ import { safeNext } from './urls.js';
 /** The backend that a request's path names. An unknown name costs the app a lookup, so it counts against the rate limit. */
 export async function requestedBackend(request: RouteRequest, app: App): Promise<PlannedBackend> {
   const name = request.params.backend ?? '';
-  if (app.backends.get(name) || !app.backends.mayBeTenants(name)) return backendNamed(app, name);
+  if (app.backends.get(name) || !app.backends.mayBeTenantBackend(name)) return backendNamed(app, name);
   await enforceRateLimit(request, app);
   const backend = await backendNamed(app, name);
   await promptly(app.storage.rateLimits.giveBack('runs', networkOf(request.ip)));

@@ -8,7 +8,7 @@ import { resumeRun } from '../runs/resume.js';
 import { newTicket, startRun } from '../runs/start.js';
 import type { Site } from '../site.js';
 
-/** `POST /disconnect/[<backend>/[<id>/]]`: resumes the disconnection that waits, or else starts one. */
+/** `POST /disconnect/[<backend>/[<id>/]]`: resumes the paused disconnection, or else starts one. */
 export async function disconnect(request: RouteRequest, browser: Browser, site: Site): Promise<Result> {
   if (request.method !== 'POST') throw new AuthError('method_not_allowed');
   const { backend: name, id: associationId } = request.params;

@@ -11,7 +11,7 @@ import type { Site } from '../site.js';
 
 /** `POST /login-code/`: a front end trades its code for what `onLogin` returns. The verifier is its proof, not a cookie. */
 export async function loginCode(request: RouteRequest, _browser: Browser, site: Site): Promise<Result> {
-  const { loginCodes, users } = site.storage;
+  const { loginCodes } = site.storage;
   const { login_code: code, code_verifier: verifier } = request.data;
   const challenge = typeof verifier === 'string' ? createHash('sha256').update(verifier).digest('base64url') : '';
   const { run, backend, outcome } = await promptly(
@@ -23,14 +23,8 @@ export async function loginCode(request: RouteRequest, _browser: Browser, site: 
 
   return resultOf({ run, backend }, async () => {
     // The user may have been banned, deleted or logged out everywhere since the code was made.
-    const [user, isForestalled] = await promptly(
-      Promise.all([
-        users.findAllowed(outcome.summary.userId),
-        sessionOfRun(site, run, backend, outcome).isForestalled(),
-      ]),
-    );
-    if (typeof user === 'string') throw new AuthError(user === 'gone' ? 'account_changed' : 'inactive_user');
-    if (isForestalled) throw new AuthError('already_used');
-    return { kind: 'codeSpent', user, backend, isNew: outcome.summary.isNew === true };
+    const session = await promptly(sessionOfRun(site.storage, run, backend, outcome));
+    if (await promptly(session.isForestalled())) throw new AuthError('already_used');
+    return { kind: 'codeSpent', user: session.user, backend, isNew: outcome.summary.isNew === true };
   });
 }

@@ -1,4 +1,4 @@
-// The one run that a browser has waiting.
+// A browser's current run: the one that it has paused, or whose outcome is pending.
 
 import type { BrowserRequest, RunKind, Values } from '../../../workflows/contract.js';
 import { AuthError } from '../../base/errors.js';
@@ -19,7 +19,7 @@ export function currentTicket(
 }
 
 /**
- * Ends the run that this browser has waiting, unless that is `successor` itself, and then goes on.
+ * Ends this browser's current run, unless that is `successor` itself, and then goes on.
  * `goOn` can read the session's values as they are without that run's pause.
  */
 export async function replacingCurrentRun(
@@ -34,7 +34,7 @@ export async function replacingCurrentRun(
   return resultOf({ endedRuns: [current.run] }, () => goOn(() => withoutPause(session.values)));
 }
 
-/** Tells the run that waits to undo itself, without waiting. Should that not get through, its timer does the same. */
+/** Tells a paused run to undo itself, and returns at once. If the signal is lost, the end of the pause does the same. */
 export function abandonRun({ runs, settings }: Pick<Site, 'runs' | 'settings'>, ticket: RunTicket | undefined): void {
   if (!ticket) return;
   runs.replace(ticket.run, ticket.browser, ticket.turn, Date.now() + settings.responseTimeout).catch(() => undefined);

@@ -29,7 +29,7 @@ const finalCodes = ['expired', 'cancelled', 'session_changed', 'nothing_to_resum
 
 /**
  * Waits for a run's next outcome, and checks that this browser may have it.
- * A callback is safe to repeat, so its browser keeps its ticket and waits by asking for the same address again.
+ * A callback is safe to repeat, so its browser keeps its ticket and asks for the same address again.
  */
 export function resultOfRun(
   request: RouteRequest,
@@ -94,21 +94,20 @@ async function finished(
   ticket: RunTicket,
   outcome: Outcome & { kind: 'done' | 'response' },
 ): Promise<Result> {
-  const { deliveries, loginCodes, users } = site.storage;
+  const { deliveries, loginCodes } = site.storage;
   const { session, summary } = outcome;
   const isLogin = outcome.kind === 'done' && !ticket.forUser;
-  const given = isLogin ? sessionOfRun(site, ticket.run, ticket.backend, outcome) : undefined;
-  // Asked once the session has its record, but `onLogin` comes before that, and may hand out a token.
-  const [mayDeliver, user, isForestalled] = await promptly(
+  const [mayDeliver, given] = await promptly(
     Promise.all([
       deliveries.mayDeliver(ticket.run),
-      isLogin ? users.findAllowed(summary.userId) : undefined,
-      site.settings.onLogin && given?.isForestalled(),
+      isLogin ? sessionOfRun(site.storage, ticket.run, ticket.backend, outcome).catch(codeOfRefusal) : undefined,
     ]),
   );
-  if (!mayDeliver || isForestalled) return withheld(ticket, 'already_used');
-  if (user === 'gone') return withheld(ticket, 'account_changed');
-  if (user === 'inactive') return withheld(ticket, 'inactive_user');
+  if (!mayDeliver) return withheld(ticket, 'already_used');
+  if (typeof given === 'string') return withheld(ticket, given);
+  // Asked again once the session has its record, but `onLogin` comes before that, and may hand out a token.
+  if (site.settings.onLogin && given && (await promptly(given.isForestalled())))
+    return withheld(ticket, 'already_used');
   if (outcome.kind === 'response') return { kind: 'response', ticket, session, response: outcome.response };
   if (outcome.frontEnd) {
     const login: CodedLogin = { run: ticket.run, backend: ticket.backend, outcome: { summary, at: outcome.at } };
@@ -121,10 +120,17 @@ async function finished(
     ticket,
     session,
     location,
-    login: user && given && { user, session: given },
+    login: given,
     userId: summary.userId,
     isNew: summary.isNew === true,
   };
+}
+
+/** Anything else, such as an outage, leaves the browser its ticket, so that a reload can still collect the login. */
+function codeOfRefusal(error: unknown): AuthErrorCode {
+  const code = (['inactive_user', 'account_changed'] as const).find((one) => hasCode(error, one));
+  if (code) return code;
+  throw error;
 }
 
 /** python-social-auth's order: a new user's page comes before `next`, and is told of it. */

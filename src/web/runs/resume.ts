@@ -46,7 +46,7 @@ export function signalRun(
   return resultOfRun(request, browser, site, ticket, signal());
 }
 
-/** Gives the outcome that the browser is waiting for, or again the one that it has had. It sends the run nothing. */
+/** Gives the outcome that is pending for the browser, or again the one that it has had. It sends the run nothing. */
 export function showRun(request: RouteRequest, browser: Browser, site: Site, ticket: RunTicket): Promise<Result> {
   const ask = async () => {
     assertStillHeld(browser, ticket);

@@ -63,7 +63,7 @@ export function newLoginTicket(
   return frontEnd ? { ...ticket, frontEnd, next: undefined, forUser: undefined } : ticket;
 }
 
-/** Starts a run in place of the one that this browser has waiting, and gives what came of it. */
+/** Starts a run in place of this browser's current one, and gives what came of it. */
 export function startRun(request: RouteRequest, browser: Browser, site: Site, start: Start): Promise<Result> {
   const ticket = { ...start.ticket, turn: 0 };
   return resultOf(about(ticket), async () => {

@@ -1,12 +1,12 @@
 // Telling a provider that a link's tokens are no longer wanted.
 
-import { sealedExtraData } from '../../src/accounts/links/records.js';
-import type { Protocol, Tokens } from '../../src/backends/backend.js';
-import { canRefresh, isDue, withTokens } from '../../src/backends/tokens.js';
-import { AuthError, hasCode, messageOf } from '../../src/base/errors.js';
-import type { Link } from '../../src/pipeline/documents.js';
-import { isAtItsIssuer } from '../../src/users/identity.js';
-import type { ActivityContext, Grant } from '../runner/context.js';
+import type { Protocol, Tokens } from '../../backends/backend.js';
+import { canRefresh, isDue, withTokens } from '../../backends/tokens.js';
+import { AuthError, hasCode, messageOf } from '../../base/errors.js';
+import type { Link } from '../../pipeline/documents.js';
+import { isAtItsIssuer } from '../../users/identity.js';
+import type { Grant, InRun } from '../context.js';
+import { sealedExtraData } from './records.js';
 
 /** How a revocation went. */
 export type Revocation = 'revoked' | 'refused' | 'unsupported';
@@ -21,7 +21,7 @@ export function grantOf(link: Link): Grant {
 }
 
 /** Revokes a link's tokens. A provider that is down is a transient error. */
-export async function revoke({ linkId, identity, sealedTokens }: Grant, context: ActivityContext): Promise<Revocation> {
+export async function revoke({ linkId, identity, sealedTokens }: Grant, context: InRun): Promise<Revocation> {
   const { backends, keyring, settings, run } = context;
   const tokens = sealedTokens ? keyring.open<Tokens>('extra-data', sealedTokens) : {};
   const backend = await backends.find(identity.provider);
@@ -43,7 +43,7 @@ async function revokeOne(
   stored: Tokens,
   uid: string,
   key: string,
-  { storage }: ActivityContext,
+  { storage }: InRun,
 ): Promise<void> {
   const mayRefresh = protocol.revokesByAccessToken && canRefresh(stored, protocol);
   let tokens = (mayRefresh && (await storage.revocations.tokensOf<Tokens>(key))) || stored;

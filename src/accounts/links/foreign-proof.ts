@@ -1,14 +1,14 @@
-import { AuthError } from '../../src/base/errors.js';
-import type { StepArguments } from '../../src/pipeline/arguments.js';
-import type { BuiltInContext } from './context.js';
+import { AuthError } from '../../base/errors.js';
+import type { StepArguments } from '../../pipeline/arguments.js';
+import type { InRun } from '../context.js';
 
 /**
  * Whoever opens a link in another browser holds the mailbox, but perhaps not the identity that typed the address.
- * So after every step: that proof may make a new account, but never enter an old one or attract later identities.
+ * So this is checked after every step: such a proof may make a new account, but never enter an old one or attract later identities.
  */
 export async function containForeignProof(
   { user, isNew }: StepArguments,
-  { privateState, storage }: BuiltInContext,
+  { privateState, storage }: InRun,
 ): Promise<void> {
   if (!privateState.provenElsewhere || !user) return;
   if (!isNew)

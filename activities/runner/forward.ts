@@ -1,0 +1,101 @@
+// One attempt at a step of a login or a disconnection: catching up, the gate, the step itself, and its report.
+import { containForeignProof } from '../../src/accounts/links/foreign-proof.js';
+import { catchUp, identitySigningUp } from '../../src/accounts/sign-ups/catching-up.js';
+import { admitToStep, isStillRunsUser } from '../../src/accounts/steps.js';
+import { type Course, notThroughYet } from '../../src/accounts/waits/following.js';
+import { prepareWait } from '../../src/accounts/waits/opening.js';
+import { AuthError } from '../../src/base/errors.js';
+import type { Documents } from '../../src/pipeline/serialization.js';
+import { type AnyStep, isBackground } from '../../src/pipeline/step.js';
+import { heldByAnotherRun, type StepReport } from '../../workflows/contract.js';
+import { type Arguments, argumentsFor, assertStillThere, withBackend } from './arguments.js';
+import { traitsOf } from './built-in.js';
+import type { ActivityContext, BuiltInContext } from './context.js';
+import type { Handover } from './handover.js';
+import { appStepsFrom, lastReportOf, reportOf } from './reports.js';
+import { readResult } from './results.js';
+
+/** An activity's own work. It calls `enterApp` as it hands over to an app's code, whose errors are judged otherwise. */
+export type Work = (name: string, context: ActivityContext, enterApp: () => void) => Promise<StepReport>;
+
+/** The work of a step. */
+export function forward(step: AnyStep, handover: Handover): Work {
+  return async (name, opened, enterApp) => {
+    const { call, run, privateState } = opened;
+    if (call.wasReset) throw new AuthError('already_used', 'A run that was reset runs no steps.');
+    const context = await withBackend(opened);
+    const handed = handover.take(run, call.sequence);
+    const args = await argumentsFor(name, context, handed);
+    const callStep = (given: Arguments) => {
+      enterApp();
+      return step(given as never);
+    };
+    if (isBackground(step)) {
+      assertStillThere(args, call, 'user');
+      await admitToStep(args.user, 'background', context);
+      await callStep(args);
+      return lastReportOf(context);
+    }
+
+    assertStillThere(args, call, 'user', 'social');
+    const wasNew = args.isNew;
+    // Documents are handed on only between built-in steps, a moment after the first of them has asked all this.
+    if (!handed) {
+      const course = await courseOf(name, step, args, context);
+      if (course.kind === 'busy') return { ...lastReportOf(context), busy: true };
+      if (course.kind === 'follows') return follow(name, course, args, context, callStep);
+      if (course.kind === 'takesOver' && course.step !== name)
+        return { ...(await reportOf(name, args, undefined, context, new Map())), ...skipTo(course.step, context) };
+      await containForeignProof(args, context);
+      await admitToStep(args.user, 'step', context);
+    }
+    if (!traitsOf(step)) await prepareWait(name, args, context);
+    const documents: Documents = new Map();
+    const report = await reportOf(name, args, await callStep(args), context, documents);
+    const isFollowed = report.skip < call.upcoming.length && !report.response && !report.busy;
+    // A run that has only now turned out to be a sign-up, or one that joins by address, has yet to catch up.
+    const hasCaughtUp = (wasNew || !args.isNew) && privateState.unmatchedEmail === call.notes.unmatchedEmail;
+    if (traitsOf(step) && isFollowed && hasCaughtUp) handover.leave(run, call.sequence + 1, documents);
+    return report;
+  };
+}
+
+/** The work of a step's `undo`. */
+export function backward(undo: AnyStep): Work {
+  return async (name, opened, enterApp) => {
+    const { call, privateState, run, storage } = opened;
+    const args = await argumentsFor(name, await withBackend(opened));
+    if (args.user && !(await isStillRunsUser(args.user, opened))) args.user = undefined;
+    // Tells the undo that the user stays, because another run has joined the sign-up or finished it.
+    if (args.isNew && privateState.reservation?.madeUser) args.isNew = await storage.reservations.isSoleHolder(run);
+    enterApp();
+    // The run that was reset may have finished, and then what it made is not this one's to undo.
+    if (!call.wasReset) await undo(args as never);
+    return lastReportOf(opened);
+  };
+}
+
+async function courseOf(name: string, step: AnyStep, args: Arguments, context: BuiltInContext): Promise<Course> {
+  const identity = (args.isNew || traitsOf(step)?.makesUser) && identitySigningUp(args, context);
+  if (!identity) return { kind: 'own' };
+  return catchUp(identity, name, appStepsFrom(name, context), args, context);
+}
+
+/** The leader's values are lent to the one call, and never stored: this run's undos must not act on them. */
+async function follow(
+  name: string,
+  { step, waitId, values }: Course & { kind: 'follows' },
+  args: Arguments,
+  context: BuiltInContext,
+  callStep: (args: Arguments) => unknown,
+): Promise<StepReport> {
+  if (step !== name) return { ...lastReportOf(context), ...skipTo(step, context) };
+  args.strategy.waitId = waitId;
+  const { response, wait } = await readResult(name, await callStep({ ...args, ...values }));
+  if (!wait) throw notThroughYet();
+  return { ...lastReportOf(context), response, wait: heldByAnotherRun, hasNothingToUndo: true };
+}
+
+function skipTo(step: string, { call }: ActivityContext): Pick<StepReport, 'skip' | 'hasNothingToUndo'> {
+  return { skip: call.upcoming.indexOf(step), hasNothingToUndo: true };
+}

@@ -1,0 +1,63 @@
+// What the rules about accounts work with. A step's context has all of it, and so a step stays thin.
+import type { StepCall, StepReport } from '../../workflows/contract.js';
+import type { Backend, Callback, Tokens } from '../backends/backend.js';
+import type { Backends } from '../backends/directory.js';
+import type { Json } from '../base/json.js';
+import type { Keyring } from '../base/keyring.js';
+import type { Settings } from '../config/schema.js';
+import type { UserFields } from '../users/fields.js';
+import type { Identity } from '../users/identity.js';
+import type { Storage } from './storage.js';
+
+/** What web processes and workers both have. */
+export interface AccountServices {
+  settings: Settings;
+  keyring: Keyring;
+  storage: Storage;
+  backends: Backends;
+}
+
+/** A link's tokens, kept past its removal so that they can be revoked. */
+export interface Grant {
+  linkId: string;
+  identity: Identity;
+  sealedTokens?: string;
+}
+
+/** What built-in steps tell each other, out of reach of an app's steps. It is stored in histories: add to it, but rename nothing. */
+export interface PrivateState {
+  callback?: Callback;
+  tokens?: Tokens;
+  /** The user whom the gate has let into the run, and which holder of that id they are. */
+  user?: { id: string; generation: number };
+  /** The identity that this run has reserved, and whether that includes a new user. */
+  reservation?: { identity: Identity; madeUser: boolean };
+  /** The verified address by which `associate_by_email` found nobody. Somebody may have it later. */
+  unmatchedEmail?: string;
+  /** The run has taken the place of a dead one, whose sign-up had waited for the app. */
+  hasTakenOver?: boolean;
+  /** A provider identity's address was proven in another browser. */
+  provenElsewhere?: { isBarred: boolean };
+  /** `allowed_to_disconnect` is in the pipeline, so the removal must leave a way to log in. */
+  mustKeepLogin?: boolean;
+  grants?: Grant[];
+  /** In a deletion: `remove_links` has run. */
+  hasRemovedLinks?: boolean;
+  /** The run's latest wait for the app. Its answer is there once it has been taken. */
+  wait?: { id: string; step: string; answer?: Json };
+}
+
+/** The same, in one attempt at a step of a run. */
+export interface InRun extends AccountServices {
+  run: string;
+  call: StepCall;
+  privateState: PrivateState;
+  /** What the step asks of the workflow. */
+  asks: Pick<StepReport, 'busy' | 'transfer' | 'mayNotLogIn' | 'hasAnswer' | 'hasTakenOver'>;
+}
+
+/** The same, in a run that has a backend: a login or a disconnection. */
+export interface InBackendRun extends InRun {
+  backend: Backend;
+  fields: UserFields;
+}

@@ -1,0 +1,123 @@
+// Revoking a user's tokens, and removing every record that names them.
+import { emailKey, normalizeEmail } from '../../base/email.js';
+import { AuthError, messageOf } from '../../base/errors.js';
+import { second } from '../../base/limits.js';
+import type { Link } from '../../pipeline/documents.js';
+import { valueAt } from '../../pipeline/schemas.js';
+import { asOutage } from '../../storage/outage.js';
+import { UserFields } from '../../users/fields.js';
+import type { InRun } from '../context.js';
+import { legacyFieldOf } from '../links/legacy-uids.js';
+import { sealedExtraData } from '../links/records.js';
+import { grantOf, revoke } from '../links/revoking.js';
+import { accountOf } from '../standing.js';
+import { askerOf } from '../steps.js';
+import type { Storage } from '../storage.js';
+import { hasRow, holderOf } from './lock.js';
+
+/** About half a minute in all: a deletion must not hang on a provider. */
+export const revocationRetry = { maximumAttempts: 7, initialInterval: 500 };
+const refreshPatienceMs = 30 * second;
+
+/** Revokes every link's tokens. The last attempt logs the providers that are given up on. */
+export async function revokeTokensOf(context: InRun): Promise<void> {
+  const { call, privateState, settings, storage, run } = context;
+  const links = await storage.links.allOf(holderOf(context).userId);
+  const results = await Promise.allSettled(links.map((link) => revokeLeased(link, context)));
+  const [failure] = results.filter((result) => result.status === 'rejected');
+  privateState.grants = links.map(grantOf);
+  if (!failure) return;
+  const providers = links
+    .filter((_link, index) => results[index]?.status === 'rejected')
+    .map(({ provider }) => provider);
+  if (call.attempt >= revocationRetry.maximumAttempts && !asOutage(failure.reason))
+    settings.logger.error(`A deletion has given up on revoking tokens at: ${providers.join(', ')}.`, { run });
+  throw failure.reason;
+}
+
+/** A refresh that is under way would leave the provider with a token that we have not seen. */
+async function revokeLeased(link: Link, context: InRun): Promise<void> {
+  const release = await context.storage.links.leaseRefresh(link, refreshPatienceMs);
+  if (!release) throw new AuthError('provider_unavailable', 'The token is being refreshed.', { transient: true });
+  await revoke(grantOf(link), context).finally(release);
+}
+
+/** Removes the links, and every other record that names the person. */
+export async function removeRecordsOf(context: InRun): Promise<void> {
+  const [{ storage, privateState, settings, run }, holder] = [context, holderOf(context)];
+  const [links, isRowTheirs] = [await storage.links.allOf(holder.userId), await hasRow(storage, holder)];
+  const runs = [
+    ...links.flatMap(({ origin }) => origin?.run ?? []),
+    ...(await storage.sessions.runsOf(holder.userId)),
+    ...(await storage.idleRuns.of(holder.userId)),
+  ];
+  const addresses = [isRowTheirs && (await addressOf(holder.userId, context)), ...links.map(({ uid }) => uid)]
+    .flatMap((address) => [normalizeEmail(address), emailKey(address)])
+    .filter((address) => address !== undefined);
+  await storage.codeExchanges.forget(runs);
+  await storage.models.Code.collection.deleteMany({ $or: [{ run: { $in: runs } }, { email: { $in: addresses } }] });
+  if (isRowTheirs) await clearLegacyFields(holder.userId, context);
+  for (const link of links) {
+    // A login or a refresh that was under way has stored tokens since `revoke_tokens` read them.
+    if (privateState.grants?.every(({ sealedTokens }) => sealedTokens !== sealedExtraData(link)))
+      await revoke(grantOf(link), context).catch((error) =>
+        settings.logger.error(`A deletion could not revoke a token: ${messageOf(error)}`, { run }),
+      );
+    await link.deleteOne();
+  }
+  await Promise.all([forgetRecords(storage, holder.userId), storage.reservations.forgetUser(holder.userId)]);
+  privateState.hasRemovedLinks = true;
+}
+
+/**
+ * For a sign-up whose model has just given its user an id: nothing that an earlier holder of the id left is theirs.
+ * That holder may have been deleted by the app's own means, or under a format whose lock says nothing of the row.
+ */
+export async function clearReusedId(storage: Storage, userId: string): Promise<void> {
+  const [record, links, sessions] = await Promise.all([
+    storage.accounts.find(userId),
+    storage.links.allOf(userId),
+    storage.sessions.ofUser(userId),
+  ]);
+  const isStillLeaving = record?.deletion === 'begun' && record.row !== 'free';
+  if (isStillLeaving || (!record && links.length + sessions.length === 0)) return;
+  await Promise.all([forgetRecords(storage, userId), ...links.map((link) => link.deleteOne())]);
+  await storage.accounts.passOn(record ?? { _id: userId });
+}
+
+async function forgetRecords({ sessions, waits, idleRuns }: Storage, user: string): Promise<void> {
+  await Promise.all([sessions.remove({ user }), waits.forgetUser(user), idleRuns.forget(user)]);
+}
+
+async function addressOf(userId: string, { storage: { users }, settings }: InRun): Promise<unknown> {
+  const stored = await users.collection.findOne({ _id: users.storedId(userId) });
+  return valueAt(stored, new UserFields(users.model, settings).email);
+}
+
+/** On a user who is only anonymised, such a field would lead its identity back to them. */
+async function clearLegacyFields(userId: string, { storage: { users }, backends }: InRun): Promise<void> {
+  for (const { settings } of backends.configured.values()) {
+    const field = legacyFieldOf(new UserFields(users.model, settings));
+    if (field) await users.collection.updateOne({ _id: users.storedId(userId) }, { $unset: { [field]: 1 } });
+  }
+}
+
+/**
+ * For a login that a deletion has stopped. Its tokens may not have reached a link, where the deletion would find them.
+ * The provider is asked once: an undo must not hang on it.
+ */
+export async function revokeUnstoredTokens(context: InRun): Promise<void> {
+  const { storage, keyring, settings, privateState, run } = context;
+  const { tokens, user, reservation } = privateState;
+  if (!tokens?.access_token || !user || !reservation) return;
+  const { record } = await accountOf(storage, user.id, 'step', askerOf(user.id, context));
+  if (!record?.deletion) return;
+  const { identity } = reservation;
+  const link = await storage.links.find(identity);
+  const isStored = link?.extraData.access_token === tokens.access_token;
+  // If the person has signed up anew, revoking could end that grant too.
+  if (isStored || (link && String(link.user) !== user.id)) return;
+  await revoke({ linkId: run, identity, sealedTokens: keyring.seal('extra-data', tokens) }, context).catch((error) =>
+    settings.logger.error(`A deletion could not revoke a token: ${messageOf(error)}`, { run }),
+  );
+}

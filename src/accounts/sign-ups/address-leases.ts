@@ -1,0 +1,31 @@
+import type { mongo } from 'mongoose';
+import { hasCode } from '../../base/errors.js';
+import { second } from '../../base/limits.js';
+import { digest } from '../../base/secrets.js';
+import { fromNow } from '../../base/time.js';
+import { expiringRecords } from '../../storage/expiring.js';
+
+/** A lease is held for a few writes. This is how long one lasts whose worker has died. */
+const leaseMs = 10 * second;
+
+/** Lets the sign-ups that have one address finish one at a time, so that the second can see the first. */
+export class AddressLeases {
+  readonly #records;
+
+  constructor(db: mongo.Db) {
+    this.#records = expiringRecords<{ run: string }>(db);
+  }
+
+  /** Gives the function that releases the lease, or nothing if another run holds it. */
+  async take(address: string, run: string): Promise<(() => Promise<unknown>) | undefined> {
+    const _id = `address:${digest(address)}`;
+    const isFree = { _id, $or: [{ run }, { expiresAt: { $lt: new Date() } }] };
+    try {
+      await this.#records.updateOne(isFree, { $set: { run, expiresAt: fromNow(leaseMs) } }, { upsert: true });
+    } catch (error) {
+      if (hasCode(error, 11000)) return undefined;
+      throw error;
+    }
+    return () => this.#records.deleteOne({ _id, run });
+  }
+}

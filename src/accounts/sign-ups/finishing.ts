@@ -1,0 +1,87 @@
+// The one place where a new user and a new link become final, however their run ends.
+import { emailKey } from '../../base/email.js';
+import { AuthError } from '../../base/errors.js';
+import { asOutage } from '../../storage/outage.js';
+import { UserFields } from '../../users/fields.js';
+import type { Identity } from '../../users/identity.js';
+import type { InBackendRun } from '../context.js';
+import { namesakesOf } from '../links/by-email.js';
+import { fillLegacyUid } from '../links/legacy-uids.js';
+import { accountOf, isPermitted, refusalOf } from '../standing.js';
+import { askerOf } from '../steps.js';
+import { signedUpMeanwhile } from './catching-up.js';
+import { waiterOf } from './reservations.js';
+
+/** What a run has made, as its last step left it. */
+export interface Made {
+  userId: unknown;
+  isNew: boolean;
+  isEmailVerified: boolean;
+}
+
+/** `isFirst` says that no other run finished this sign-up before. `isBarred` says that the user may not log in yet. */
+export interface Finished {
+  isFirst: boolean;
+  isBarred: boolean;
+}
+
+/** Makes every check, and then makes the run's reservation final. Gives nothing if the step must be called again. */
+export async function finishSignUp(
+  { userId, isNew, isEmailVerified }: Made,
+  context: InBackendRun,
+): Promise<Finished | undefined> {
+  const { storage, backend, settings, privateState, run } = context;
+  // Asked first, so that a `canLogIn` which throws leaves a sign-up that can still be undone.
+  const account = await accountOf(storage, userId, 'session', askerOf(userId, context));
+  const { signUp, isBarred } = account;
+  if (!isPermitted(account, 'link', run)) throw refusalOf(account, { run });
+  if (signUp && (waiterOf(signUp) ?? run) !== run)
+    throw new AuthError('inactive_user', "Another run of the user's sign-up is waiting for the app.");
+
+  // Where every user's address is trusted, one that a tenant only asserted must not draw its real owner in.
+  if (isNew && backend.isTenantBackend && settings.unsafeTrustUserEmails && !isEmailVerified)
+    await storage.accounts.barEmailLinking(String(userId));
+  const { reservation, unmatchedEmail } = privateState;
+  if (!reservation) return { isFirst: true, isBarred };
+  const finish = async () => ({ isFirst: await makeFinal(reservation.identity, isNew, context), isBarred });
+  return signUp && unmatchedEmail ? asOnlyOneWith(unmatchedEmail, finish, context) : finish();
+}
+
+/** Of two sign-ups that `associate_by_email` would have joined, had either been finished, only one finishes. */
+async function asOnlyOneWith(
+  email: string,
+  finish: () => Promise<Finished>,
+  context: InBackendRun,
+): Promise<Finished | undefined> {
+  const release = await context.storage.addressLeases.take(emailKey(email) ?? email, context.run);
+  if (!release) {
+    context.asks.busy = true;
+    return undefined;
+  }
+  try {
+    const link = await context.storage.links.find(context.privateState.reservation?.identity as Identity);
+    // If another run has finished this very sign-up, its user is no rival.
+    const { users } = await namesakesOf(email, context);
+    if (users.some(({ _id }) => String(_id) !== String(link?.user))) throw signedUpMeanwhile();
+    return await finish();
+  } finally {
+    await release();
+  }
+}
+
+/** Says whether this run was the first to finish the link. */
+async function makeFinal(identity: Identity, madeUser: boolean, context: InBackendRun): Promise<boolean> {
+  const { storage, backends, settings, run } = context;
+  const isFirst = await storage.reservations.finish(identity, run, madeUser);
+  context.privateState.reservation = undefined;
+
+  const own = backends.configured.get(identity.provider)?.settings;
+  const link = own?.legacyUidField && (await storage.links.find(identity));
+  if (!own || !link) return isFirst;
+  await fillLegacyUid(storage, new UserFields(storage.users.model, own), link.user, identity.uid).catch((error) => {
+    if (asOutage(error)) throw error;
+    // The link is what counts, and it is made. MongoDB's own message is left out, as it quotes the uid.
+    settings.logger.warn(`MongoDB refused to fill ${own.legacyUidField}.`, { run, code: Object(error).code });
+  });
+  return isFirst;
+}

@@ -1,0 +1,61 @@
+// How a run asks the gate: before a step that has a user, and after a step that has given one.
+import { isDeepStrictEqual } from 'node:util';
+import { AuthError } from '../base/errors.js';
+import type { StepArguments } from '../pipeline/arguments.js';
+import type { User } from '../pipeline/documents.js';
+import { identityIfKnown } from '../users/identity.js';
+import type { Admission, Want } from './admission.js';
+import type { InBackendRun, InRun } from './context.js';
+import { type Asker, accountOf, admit, isPermitted, refusalOf } from './standing.js';
+
+/** Asks for the run's user, who must be the same holder of their id that the run first met. */
+export async function admitInRun<Wanted extends Want>(
+  user: User,
+  want: Wanted,
+  context: InRun,
+): Promise<Admission<Wanted>> {
+  const admission = await admit(context.storage, user._id, want, { ...askerOf(user._id, context), user });
+  context.privateState.user = { id: String(user._id), generation: admission.generation };
+  return admission;
+}
+
+/** Asks before a step. A user whom a step has made and not saved may have no id yet, and then has no records. */
+export async function admitToStep(user: User | undefined, want: 'step' | 'background', context: InRun): Promise<void> {
+  if (user?._id !== undefined) await admitInRun(user, want, context);
+}
+
+/** Asks after a step, if it has given the run a user. Any step may. */
+export async function admitGivenUser(args: StepArguments, context: InBackendRun): Promise<void> {
+  const { storage, privateState, backend, run } = context;
+  const { user } = args;
+  if (user?._id === undefined || privateState.user?.id === String(user._id)) return;
+  const account = await accountOf(storage, user._id, 'step', { user });
+  if (isPermitted(account, 'step', run)) {
+    privateState.user = { id: String(user._id), generation: account.generation };
+    return;
+  }
+  const isOwnSignUp = isDeepStrictEqual(account.signUp?.identity, identityIfKnown(args, backend));
+  if (account.standing !== 'signing_up' || !isOwnSignUp) throw refusalOf(account, { run });
+  // An app's step has found the person's own half-made user. `create_user` joins that sign-up, and skips none of it.
+  Object.assign(args, { user: undefined, isNew: true });
+}
+
+/** Whether the run's user is still the one that it first met, and not the next holder of their id. */
+export async function isStillRunsUser(user: User, context: InRun): Promise<boolean> {
+  if (!context.storage.users.givesIdsAgain) return true;
+  return (await accountOf(context.storage, user._id, 'step', { ...askerOf(user._id, context), user })).user !== null;
+}
+
+/** The user whom an identity leads to, unless they are another than `expected`, or the model's hooks hide them. */
+export function foundUser(user: User, expected: User | undefined, { storage }: InRun): User {
+  if (expected && String(expected._id) === String(user._id)) return expected;
+  if (expected) throw new AuthError('already_associated');
+  if (storage.users.isHidden(user))
+    throw new AuthError('inactive_user', "The user model's query hooks hide this user.");
+  return user;
+}
+
+/** A run, as the gate knows it. */
+export function askerOf(userId: unknown, { run, privateState: { user: met } }: InRun): Asker {
+  return { run, generation: met?.id === String(userId) ? met.generation : undefined };
+}

@@ -1,0 +1,35 @@
+import mongoose, { type Connection } from 'mongoose';
+import { AuthError, configError, messageOf } from '../base/errors.js';
+import { second } from '../base/limits.js';
+import { scrub } from '../base/secrets.js';
+import { within } from '../base/time.js';
+import { primaryOf } from './primary.js';
+
+const connectTimeoutMs = 10 * second;
+
+/** Opens a connection of our own. */
+export function connect(mongoUrl: string | undefined): Connection {
+  if (!mongoUrl)
+    throw configError('mongoUrl is missing. Set it in the config, set SOCIAL_AUTH_MONGO_URL, or pass connection.');
+  // During an outage a query should fail in seconds, not sit in a buffer. But the URL may know better.
+  const hasTimeout = /[?&]serverSelectionTimeoutMS=/i.test(mongoUrl);
+  return mongoose.createConnection(mongoUrl, {
+    ...(!hasTimeout && { serverSelectionTimeoutMS: 3 * second }),
+    bufferCommands: false,
+    autoCreate: false,
+  });
+}
+
+/** The database of a connection, once that is open. */
+export async function databaseOf(connection: Connection, isBorrowed: boolean): Promise<mongoose.mongo.Db> {
+  const remedy = isBorrowed ? 'Connect Mongoose before you set up social auth.' : 'Start it, or correct mongoUrl.';
+  try {
+    await within(connectTimeoutMs, connection.asPromise(), () => new Error('no answer'));
+    if (!connection.db) throw new Error('the connection is not open');
+    return primaryOf(connection);
+  } catch (cause) {
+    throw new AuthError('storage_unavailable', `MongoDB cannot be reached (${scrub(messageOf(cause))}). ${remedy}`, {
+      cause,
+    });
+  }
+}

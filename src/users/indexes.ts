@@ -1,0 +1,23 @@
+import type { Models } from '../pipeline/documents.js';
+import { indexesOf } from '../storage/indexes.js';
+import { isDefaultUserModel } from './default-user.js';
+
+/** The indexes that the user model declares, and that nobody has built. */
+export async function unbuiltIndexes(User: Models['User']): Promise<{ fields: string; isUnique: boolean }[]> {
+  if (mayBuildIndexes(User)) return [];
+  const built = await indexesOf(User);
+  return User.schema
+    .indexes()
+    .filter(([key]) => !Object.values(key).includes('text'))
+    .map(([key, { unique }]) => ({ fields: Object.keys(key).join(', '), isUnique: Boolean(unique) }))
+    .filter(
+      ({ fields, isUnique }) =>
+        !built.some(({ key, unique }) => Object.keys(key).join(', ') === fields && (unique || !isUnique)),
+    );
+}
+
+/** Whether start-up builds the user model's indexes: it does unless the app has switched `autoIndex` off. */
+export function mayBuildIndexes(User: Models['User']): boolean {
+  const autoIndex = User.schema.get('autoIndex') ?? User.db.config.autoIndex ?? User.base.get('autoIndex');
+  return autoIndex !== false || isDefaultUserModel(User);
+}

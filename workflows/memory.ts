@@ -1,0 +1,74 @@
+import {
+  applyChanges,
+  type BrowserRequest,
+  type Changes,
+  type RunInput,
+  type StepCall,
+  type StepReport,
+  type Summary,
+  type Values,
+} from './contract.js';
+
+/** What a run's steps have given and changed so far, and which browser the run belongs to. */
+export class Memory {
+  summary: Summary = {};
+  /** The secret of the run's own browser. It is empty once the run has waited for the app. */
+  browser: string;
+
+  #values: Values;
+  #privateState: Values;
+  #request: BrowserRequest;
+  #sessionChanges: Changes = { set: {}, remove: [] };
+  #reports = 0;
+
+  constructor({ state, notes, visit }: RunInput) {
+    this.#values = state;
+    this.#privateState = notes;
+    this.#request = visit;
+    this.browser = visit.browser;
+  }
+
+  /** Its part of a step's input. */
+  get forStep(): Pick<StepCall, 'visit' | 'state' | 'notes' | 'sequence' | 'elsewhere'> {
+    return {
+      visit: this.#request,
+      state: this.#values,
+      notes: this.#privateState,
+      sequence: this.#reports,
+      elsewhere: this.#request.browser !== this.browser,
+    };
+  }
+
+  /** Takes in what a step changed. */
+  absorb(report: StepReport): void {
+    this.#reports++;
+    this.#values = applyChanges(this.#values, report.state);
+    this.#privateState = applyChanges(this.#privateState, report.notes);
+    this.#request = { ...this.#request, session: applyChanges(this.#request.session, report.session) };
+    this.#sessionChanges = {
+      set: applyChanges(this.#sessionChanges.set, report.session),
+      remove: [...this.#sessionChanges.remove, ...report.session.remove],
+    };
+    this.summary = { ...this.summary, ...report.summary };
+    if (report.transfer) this.browser = this.#request.browser;
+  }
+
+  /** Takes in the request that resumes a pause. */
+  resumeWith(request: BrowserRequest): void {
+    // Another browser has a session of its own, but the steps still expect what they left in the first.
+    const inherited = request.browser === this.browser ? {} : this.#request.session;
+    this.#request = { ...request, session: { ...inherited, ...request.session } };
+  }
+
+  /** Gives what the steps have changed in the session since this was last called. */
+  takeSessionChanges(): Changes {
+    const changes = this.#sessionChanges;
+    this.#sessionChanges = { set: {}, remove: [] };
+    return changes;
+  }
+
+  /** From here on, no browser can resume or replace the run. */
+  leaveBrowser(): void {
+    this.browser = this.#request.browser = '';
+  }
+}
