@@ -50,6 +50,9 @@ export const mailValidation = builtIn(
     const form = call.resumed ? args.request.data : {};
     const email = normalizeEmail(await addressOf(args, context));
 
+    // The person has got an account since the mail was sent.
+    if (call.elsewhere && !args.isNew && args.user)
+      await storage.models.Code.updateMany({ run }, { firstBrowserOnly: true });
     if (email && typeof form.verification_code === 'string') {
       const proof = {
         code: form.verification_code,

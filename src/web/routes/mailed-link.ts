@@ -57,6 +57,7 @@ async function inAnotherBrowser(proof: RouteRequest, browser: Browser, site: Sit
   return resultOf({ endedRuns: result.endedRuns }, async () => {
     const latest = (await codeOf(proof, site)) ?? code;
     assertLive(latest, secret);
+    if (latest.firstBrowserOnly) throw new AuthError('wrong_browser');
     return confirmationPage(proof, site, latest, secret);
   });
 }
