@@ -57,6 +57,17 @@ export class Accounts {
     await this.#accounts.updateOne({ _id: userId }, { $set: { provenElsewhere: true } }, { upsert: true });
   }
 
+  /** Notes a value of a `legacyUidField`, by its hash, as standing for no identity. */
+  async retireUid(userId: string, hash: string): Promise<void> {
+    const update = { $push: { retiredUids: { $each: [hash], $slice: -removalsKept } } };
+    await this.#accounts.updateOne({ _id: userId }, update, { upsert: true });
+  }
+
+  /** Takes that back. */
+  async reviveUid(userId: string, hash: string): Promise<void> {
+    await this.#accounts.updateOne({ _id: userId }, { $pull: { retiredUids: hash } });
+  }
+
   /** Ends the sessions that have no record: those of format 1. */
   async endUnrecordedSessions(userId: string): Promise<void> {
     await this.#accounts.updateOne({ _id: userId }, { $set: { unrecordedSessionsEnded: true } }, { upsert: true });

@@ -119,3 +119,44 @@ test('a model that requires the field gets it at once, and a half-made user is n
     [true, (await app.stored({ fakeId: 'kim' }))[0].username],
   );
 });
+
+for (const [what, fields, uid] of [
+  ['is required and unique', { fakeId: { type: String, required: true, unique: true } }, 'abc'],
+  ['is a required number', { fakeId: { type: Number, required: true, unique: true } }, '42'],
+  ['must match a pattern', { fakeId: { type: String, required: true, match: /^\d+$/ } }, '42'],
+  [
+    'stands in for a password',
+    {
+      password: {
+        type: String,
+        required() {
+          return !this.fakeId;
+        },
+      },
+      fakeId: String,
+    },
+    'abc',
+  ],
+]) {
+  test(`a field that ${what} leaves its user valid after a disconnection, and lets nobody in`, async (t) => {
+    const app = await oldApp(t, fields);
+    const { id } = await app.User.create({ username: 'old', fakeId: uid });
+    const { browser } = await loggedIn(app, someone({ sub: uid }));
+    await browser.login(someone(), { backend: 'new' });
+    assert.equal((await browser.disconnect('fake')).error, undefined);
+
+    const user = await app.User.findById(id);
+    await user.set({ fullname: 'New Name' }).save();
+    assert.deepEqual(
+      (await app.auth.backendsFor(user)).linked.map(({ name }) => name),
+      ['new'],
+    );
+    await browser.login(someone({ sub: '7' }));
+    assert.equal(String((await app.User.findById(id)).fakeId), '7');
+    assert.equal((await browser.disconnect('fake')).error, undefined);
+
+    const stranger = app.browser();
+    await stranger.login(someone({ sub: '7' }));
+    assert.notEqual((await stranger.user())?._id, id);
+  });
+}

@@ -1,11 +1,16 @@
 // `legacyUidField`: the field in which an app kept a provider's uid on its users, before it had links.
+import { randomInt } from 'node:crypto';
 import type { Backend } from '../../backends/backend.js';
-import { AuthError } from '../../base/errors.js';
+import { AuthError, hasCode } from '../../base/errors.js';
+import { digest } from '../../base/secrets.js';
 import { idText } from '../../base/text.js';
 import type { User } from '../../pipeline/documents.js';
 import { valueAt } from '../../pipeline/schemas.js';
 import { UserFields } from '../../users/fields.js';
 import type { Identity } from '../../users/identity.js';
+import { documentRejected } from '../../users/users.js';
+import { refusedIn } from '../../users/validation.js';
+import type { AccountRecord } from '../account-records.js';
 import type { Account, Admission } from '../admission.js';
 import { accountOf, hasLeftSince, isPermitted } from '../standing.js';
 import type { Storage } from '../storage.js';
@@ -54,9 +59,9 @@ export function demandedLegacyUid(fields: UserFields, uid: string | undefined): 
     : {};
 }
 
-/** Fills the field if it is empty, so that the app can go back to reading it. */
+/** Fills the field if it stands for no identity, so that the app can go back to reading it. */
 export async function fillLegacyUid(
-  { users }: Storage,
+  { users, accounts }: Storage,
   fields: UserFields,
   userId: unknown,
   uid: string,
@@ -64,24 +69,60 @@ export async function fillLegacyUid(
   const field = legacyFieldOf(fields);
   const value = field && storedFormOf(fields, field, uid);
   if (!field || value === undefined) return;
-  const isEmpty = { _id: users.storedId(userId), [field]: { $in: [null, ''] } };
+  const _id = users.storedId(userId);
+  const [stored, record] = await Promise.all([users.collection.findOne({ _id }), accounts.find(String(userId))]);
+  const retired = isRetired(record, field, valueAt(stored, field)) ? [valueAt(stored, field)] : [];
   // A pipeline, as that can also write into a parent that is null.
-  await users.collection.updateOne(isEmpty, [{ $set: { [field]: { $literal: value } } }]);
+  await users.collection.updateOne({ _id, [field]: { $in: [null, '', ...retired] } }, [
+    { $set: { [field]: { $literal: value } } },
+  ]);
+  if (isRetired(record, field, uid)) await accounts.reviveUid(String(userId), retiredFormOf(field, uid));
 }
 
-/** Empties the field if it holds this uid, which would otherwise link it again. */
+/**
+ * Keeps the field from linking its identity again: this `uid`, or whichever it holds.
+ * It is emptied, unless the user would then be invalid. Then it gets a value that is nobody's, or at worst keeps its own.
+ */
 export async function clearLegacyUid(
-  { users }: Storage,
+  { users, accounts }: Storage,
   fields: UserFields,
   userId: unknown,
-  uid: string,
+  uid?: string,
 ): Promise<void> {
   const field = legacyFieldOf(fields);
-  if (!field) return;
-  await users.collection.updateOne(
-    { _id: users.storedId(userId), [field]: { $in: formsOf(uid) } },
-    { $unset: { [field]: 1 } },
-  );
+  const stored = field && (await users.collection.findOne({ _id: users.storedId(userId) }));
+  const held = field && valueAt(stored, field);
+  if (!field || !stored || !idText(held) || (uid !== undefined && idText(held) !== uid)) return;
+  const refusedWith = (value: unknown) => refusedIn(users.model, users.model.hydrate(stored).set(field, value));
+  const refusedAlready = await refusedWith(held);
+  const retire = (value: unknown) => accounts.retireUid(String(userId), retiredFormOf(field, value));
+
+  for (const value of [undefined, placeholderFor(held)]) {
+    if ((await refusedWith(value)).some((path) => path === field || !refusedAlready.includes(path))) continue;
+    if (value !== undefined) await retire(value);
+    try {
+      const update = value === undefined ? { $unset: { [field]: 1 as const } } : { $set: { [field]: value } };
+      await users.collection.updateOne({ _id: stored._id, [field]: held }, update);
+      return;
+    } catch (error) {
+      if (!hasCode(error, documentRejected) && !hasCode(error, 11000)) throw error;
+    }
+  }
+  await retire(held);
+}
+
+/** It is unlike any other user's, as the field may be unique too. */
+function placeholderFor(held: unknown): string | number {
+  const number = -randomInt(1, 2 ** 47);
+  return typeof held === 'string' ? `disconnected${number}` : number;
+}
+
+function isRetired(record: AccountRecord | null, field: string, value: unknown): boolean {
+  return record?.retiredUids?.includes(retiredFormOf(field, value)) === true;
+}
+
+function retiredFormOf(field: string, value: unknown): string {
+  return digest('retired uid', field, String(idText(value))).slice(0, 32);
 }
 
 async function holdersOf(storage: Storage, fields: UserFields, uid: string): Promise<Admission<'match'>[]> {
@@ -93,7 +134,7 @@ async function holdersOf(storage: Storage, fields: UserFields, uid: string): Pro
     // The collection's collation may ignore letter case, and uids do not.
     if (idText(valueAt(stored, field)) !== uid) continue;
     const account = await accountOf(storage, stored._id, 'match');
-    if (isPermitted(account, 'match')) holders.push(account);
+    if (isPermitted(account, 'match') && !isRetired(account.record, field, uid)) holders.push(account);
   }
   return holders;
 }
