@@ -1,5 +1,5 @@
 import { clearLegacyUid, linkLegacyUids } from '../../src/accounts/links/legacy-uids.js';
-import { grantOf, revoke } from '../../src/accounts/links/revoking.js';
+import { grantOf, removeForRevocation, revokeRemoved } from '../../src/accounts/links/revoking.js';
 import { AuthError } from '../../src/base/errors.js';
 import type { DisconnectArguments } from '../../src/pipeline/arguments.js';
 import type { Link, User } from '../../src/pipeline/documents.js';
@@ -65,6 +65,7 @@ export const disconnect = builtIn(
     const { storage, privateState, backend, backends } = context;
     const grants = entries.flatMap((link) => (link ? [grantOf(link)] : []));
     const leaving = grants.map(({ linkId }) => linkId);
+    const isRevoking = backend.settings.revokeTokensOnDisconnect;
     if (leaving.length > 0 && privateState.mustKeepLogin && !(await hasPassword(user, context))) {
       const isAllowed = await storage.accounts.markRemoved(
         String(user._id),
@@ -79,9 +80,13 @@ export const disconnect = builtIn(
       // The field first: left behind by a crash, it would link the identity again.
       const own = backends.configured.get(identity.provider)?.settings;
       if (own) await clearLegacyUid(storage, new UserFields(storage.users.model, own), user._id, identity.uid);
-      await storage.models.UserSocialAuth.deleteOne({ _id: linkId, user: user._id });
+      if (isRevoking) await removeForRevocation(storage, linkId, user);
+      else await storage.models.UserSocialAuth.deleteOne({ _id: linkId, user: user._id });
     }
-    if (backend.settings.revokeTokensOnDisconnect) strategy.session.set(revocationKey, 'pending');
+    if (!isRevoking) return;
+    strategy.session.set(revocationKey, 'pending');
+    // A deletion would cancel a run that had once paused, and only this run knows of the tokens now.
+    await storage.idleRuns.forget(String(user._id), context.run);
   },
   { options: { local: false } },
 );
@@ -94,9 +99,8 @@ export const revokeTokens = closingStep<DisconnectArguments, 'revoke_tokens'>(
   'revoke_tokens',
   async (context) => {
     for (const grant of context.privateState.grants ?? []) {
-      // The link is still there, or has been made again, and revoking can end the whole grant.
-      if (await context.storage.links.find(grant.identity)) continue;
-      context.session.set(revocationKey, await revoke(grant, context));
+      const revocation = await revokeRemoved(grant, context);
+      if (revocation) context.session.set(revocationKey, revocation);
     }
   },
   { local: false, background: true },

@@ -34,8 +34,6 @@ export interface Tokens extends JsonObject {
   obtained_at?: number;
   /** Fields of the callback that later calls to the provider need. */
   from_callback?: Record<string, string>;
-  /** On a link: the tokens of a later login, while an earlier and wider grant is in use. */
-  narrower?: Tokens;
 }
 
 /** One trip to the provider and back. */
@@ -72,6 +70,8 @@ export interface Protocol {
   kind: 'oauth2' | 'oidc' | 'oauth1' | 'openid2' | 'passport' | 'email';
   /** Set when every identity of this backend has the same issuer, which is then their tenant. */
   issuer?: string;
+  /** For a protocol that must be asked which server it speaks to. A tenant's backend takes that as its issuer. */
+  findIssuer?(): Promise<string>;
   /** The profile names a tenant, but only one is let in. */
   hasOneTenant?: boolean;
   scopes?: Scopes;

@@ -32,8 +32,7 @@ export function optionalIn(tokens: Granted, scopes: Scopes | undefined): string[
   return (scopes?.optional ?? []).filter((one) => missingFrom(tokens, [one], scopes).length === 0);
 }
 
-/** Whether one grant gives all that another does, and an optional scope more. */
-export function isWider(one: Granted, other: Granted, scopes: Scopes | undefined): boolean {
-  const hasAll = missingFrom(one, scopesIn(other.scope), scopes).length === 0;
-  return hasAll && missingFrom(other, optionalIn(one, scopes), scopes).length > 0;
+/** Whether one grant has an optional scope that another lacks. */
+export function hasScopeBeyond(one: Granted, other: Granted, scopes: Scopes | undefined): boolean {
+  return missingFrom(other, optionalIn(one, scopes), scopes).length > 0;
 }

@@ -48,6 +48,32 @@ describe('a backend with optional scopes', () => {
     assert.equal(await countLinks(app, { user: user._id }), 1);
   });
 
+  test('keeps a grant when a later login brings another, and revokes them all', async () => {
+    const { user, person } = await loggedIn(app, someone(), { scope: 'calendar' });
+    const calendar = await token(user, { scope: 'calendar' });
+    await loggedIn(app, person, { scope: 'files' });
+    const { browser } = await loggedIn(app, person);
+    assert.equal(await token(user, { scope: 'calendar' }), calendar);
+    const files = await token(user, { scope: 'files' });
+    assert.notEqual(files, calendar);
+    assert.notEqual(await token(user, { scope: 'calendar', refresh: true }), calendar);
+    assert.equal(await token(user, { scope: 'files' }), files);
+    await assert.rejects(token(user, { scope: 'calendar files' }), { code: 'missing_scope' });
+    assert.match((await queryOf('/login/office/?scope=files', browser, { form: {} })).scope, /calendar/);
+
+    await (await app.auth.deleteUser(user)).finished;
+    assert.equal(new Set(app.provider.calls.revoke.map(({ body }) => body.token)).size, 3);
+  });
+
+  test('falls back on the one later grant that format 2 kept', async () => {
+    const { user } = await loggedIn(app);
+    const link = await app.auth.models.UserSocialAuth.findOne({ user: user._id });
+    const narrower = link.extraData;
+    const wide = { access_token: 'a', refresh_token: 'dead', expires_at: 1, scope: `${narrower.scope} calendar` };
+    await link.set({ extraData: { ...wide, narrower } }).save();
+    assert.equal(await token(user), narrower.access_token);
+  });
+
   test('goes by what the provider granted, not by what was asked', async () => {
     app.provider.tokenFields = { scope: 'openid files' };
     const { user } = await loggedIn(app, someone(), { scope: 'calendar,files' });

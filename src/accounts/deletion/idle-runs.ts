@@ -20,8 +20,9 @@ export class IdleRuns {
     return (await this.#records.find(filterFor(user)).toArray()).map(({ run }) => run);
   }
 
-  async forget(user: string): Promise<void> {
-    await this.#records.deleteMany(filterFor(user));
+  /** Forgets one of a user's runs, or all of them. */
+  async forget(user: string, run?: string): Promise<void> {
+    await this.#records.deleteMany({ ...filterFor(user), ...(run && { run }) });
   }
 }
 

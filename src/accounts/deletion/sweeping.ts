@@ -1,15 +1,15 @@
 // Revoking a user's tokens, and removing every record that names them.
 import { emailKey, normalizeEmail } from '../../base/email.js';
-import { AuthError, messageOf } from '../../base/errors.js';
+import { messageOf } from '../../base/errors.js';
 import { second } from '../../base/limits.js';
 import type { Link } from '../../pipeline/documents.js';
 import { valueAt } from '../../pipeline/schemas.js';
 import { asOutage } from '../../storage/outage.js';
 import { UserFields } from '../../users/fields.js';
 import type { InRun } from '../context.js';
-import { legacyFieldOf } from '../links/legacy-uids.js';
+import { clearLegacyUid } from '../links/legacy-uids.js';
 import { sealedExtraData } from '../links/records.js';
-import { grantOf, revoke } from '../links/revoking.js';
+import { beingRefreshed, grantOf, revoke } from '../links/revoking.js';
 import { accountOf } from '../standing.js';
 import { askerOf } from '../steps.js';
 import type { Storage } from '../storage.js';
@@ -35,10 +35,9 @@ export async function revokeTokensOf(context: InRun): Promise<void> {
   throw failure.reason;
 }
 
-/** A refresh that is under way would leave the provider with a token that we have not seen. */
 async function revokeLeased(link: Link, context: InRun): Promise<void> {
   const release = await context.storage.links.leaseRefresh(link, refreshPatienceMs);
-  if (!release) throw new AuthError('provider_unavailable', 'The token is being refreshed.', { transient: true });
+  if (!release) throw beingRefreshed();
   await revoke(grantOf(link), context).finally(release);
 }
 
@@ -95,11 +94,9 @@ async function addressOf(userId: string, { storage: { users }, settings }: InRun
 }
 
 /** On a user who is only anonymised, such a field would lead its identity back to them. */
-async function clearLegacyFields(userId: string, { storage: { users }, backends }: InRun): Promise<void> {
-  for (const { settings } of backends.configured.values()) {
-    const field = legacyFieldOf(new UserFields(users.model, settings));
-    if (field) await users.collection.updateOne({ _id: users.storedId(userId) }, { $unset: { [field]: 1 } });
-  }
+async function clearLegacyFields(userId: string, { storage, backends }: InRun): Promise<void> {
+  for (const { settings } of backends.configured.values())
+    await clearLegacyUid(storage, new UserFields(storage.users.model, settings), userId);
 }
 
 /**

@@ -1,7 +1,15 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Backend, Tokens } from '../../backends/backend.js';
 import { missingFrom, scopesIn } from '../../backends/scopes.js';
-import { canRefresh, hasExpired, isDue, withNarrower, withTokens } from '../../backends/tokens.js';
+import {
+  canRefresh,
+  grantsIn,
+  hasExpired,
+  isDue,
+  withoutGrant,
+  withRefreshed,
+  withTokens,
+} from '../../backends/tokens.js';
 import { AuthError, hasCode } from '../../base/errors.js';
 import { hour, second } from '../../base/limits.js';
 import { within } from '../../base/time.js';
@@ -9,7 +17,7 @@ import type { Link, User } from '../../pipeline/documents.js';
 import { asOutage, promptly } from '../../storage/outage.js';
 import { isAtItsIssuer } from '../../users/identity.js';
 import type { AccountServices } from '../context.js';
-import type { Links } from './records.js';
+import type { ExtraData } from './records.js';
 
 const pollMs = 50;
 /** How long a refresh token that only this process has is offered to a MongoDB that is away. */
@@ -44,9 +52,7 @@ export class AccessTokens {
 
     for (const deadline = Date.now() + 2 * leaseMs; Date.now() < deadline; ) {
       const link = await this.#linkOf(user, backend, uid);
-      const tokens = link.extraData as Tokens;
-      const missing = missingFrom(tokens, scopesIn(scope), protocol.scopes);
-      if (missing.length > 0) throw new AuthError('missing_scope', `The person has not granted: ${missing.join(' ')}.`);
+      const tokens = grantWith(scopesIn(scope), link, backend);
       first ??= tokens;
       const isRenewed =
         isSettled || tokens.access_token !== first.access_token || tokens.expires_at !== first.expires_at;
@@ -54,11 +60,11 @@ export class AccessTokens {
       if (tokens.access_token && (isRenewed || isGood)) return tokens.access_token;
 
       try {
-        isSettled = await this.#refreshUnlessBusy(backend, link, leaseMs);
+        isSettled = await this.#refreshUnlessBusy(backend, link, tokens, leaseMs);
         if (!isSettled) await sleep(pollMs);
       } catch (error) {
-        if (hasCode(error, 'invalid_grant') && tokens.narrower) {
-          await this.#replace(link, tokens, withNarrower);
+        if (hasCode(error, 'invalid_grant') && grantsIn(link.extraData).length > 1) {
+          await this.#store(link, (current) => withoutGrant(current, tokens));
           return this.get(user, name, { uid, scope });
         }
         // The provider gave no lifetime, so the token may still work although the refresh failed.
@@ -85,18 +91,21 @@ export class AccessTokens {
     return link;
   }
 
-  async #refreshUnlessBusy(backend: Backend, link: Link, leaseMs: number): Promise<boolean> {
-    if (!canRefresh(link.extraData as Tokens, backend.protocol))
+  async #refreshUnlessBusy(backend: Backend, link: Link, grant: Tokens, leaseMs: number): Promise<boolean> {
+    if (!canRefresh(grant, backend.protocol))
       throw new AuthError(
         'invalid_grant',
         'The token is no longer good, and there is no refresh token. The person must log in again.',
       );
     if (this.#refreshes.has(link.id)) return false;
     const work = async () => {
-      const release = await this.app.storage.links.leaseRefresh(link, leaseMs);
+      const { links, revocations } = this.app.storage;
+      const release = await links.leaseRefresh(link, leaseMs);
+      if (!release) return false;
+      const handBack = async () => (await release()) || revocations.endRefresh(link.id);
       // A lease that cannot be handed back runs out.
-      if (release) await this.#refresh(backend, link).finally(() => promptly(release()).catch(() => undefined));
-      return release !== undefined;
+      await this.#refresh(backend, link, grant).finally(() => promptly(handBack()).catch(() => undefined));
+      return true;
     };
     const refreshing = work().finally(() => this.#refreshes.delete(link.id));
     this.#refreshes.set(link.id, refreshing);
@@ -108,25 +117,35 @@ export class AccessTokens {
     );
   }
 
-  async #refresh({ protocol }: Backend, link: Link): Promise<void> {
-    let stored = link.extraData as Tokens;
+  async #refresh({ protocol }: Backend, link: Link, grant: Tokens): Promise<void> {
+    let stored = grant;
     const keep = async (tokens: Tokens) => {
-      await this.#replace(link, stored, (current) => withTokens(current, tokens));
-      stored = withTokens(stored, tokens) as Tokens;
+      await this.#store(link, (current) => withRefreshed(current, stored, tokens));
+      stored = withTokens(stored, tokens);
     };
     await keep((await protocol.refresh?.(stored, (refresh_token) => keep({ refresh_token }))) ?? {});
   }
 
-  /** Changes a link's tokens, unless a login has brought a newer grant than `known` meanwhile. */
-  async #replace(link: Link, known: Tokens, change: Parameters<Links['updateExtraData']>[1]): Promise<void> {
+  /** Changes a link's tokens. If the link has been disconnected meanwhile, they go to its revocation. */
+  async #store(link: Link, change: (current: ExtraData) => ExtraData): Promise<void> {
+    const { links, revocations } = this.app.storage;
     for (const deadline = Date.now() + patienceMs.running; ; await sleep(pollMs)) {
       try {
-        return await this.app.storage.links.updateExtraData(link, (current) =>
-          current.refresh_token === known.refresh_token ? change(current) : current,
-        );
+        if (!(await links.updateExtraData(link, change))) await revocations.update(link.id, change);
+        return;
       } catch (error) {
         if (!asOutage(error) || Date.now() > Math.min(deadline, this.#giveUpAt)) throw error;
       }
     }
   }
+}
+
+function grantWith(wanted: readonly string[], link: Link, { protocol: { scopes } }: Backend): Tokens {
+  const grants = grantsIn(link.extraData);
+  const grant = grants.find((one) => missingFrom(one, wanted, scopes).length === 0);
+  if (grant) return grant;
+  throw new AuthError(
+    'missing_scope',
+    `The person has not granted: ${missingFrom(grants[0], wanted, scopes).join(' ')}.`,
+  );
 }

@@ -6,7 +6,8 @@ import { collectionOf } from '../../storage/primary.js';
 import type { Identity } from '../../users/identity.js';
 import type { Admission } from '../admission.js';
 
-type ExtraData = LinkFields['extraData'];
+/** What a link keeps encrypted: its tokens, and the response's chosen fields. */
+export type ExtraData = LinkFields['extraData'];
 
 /** Matches the links that someone can log in by. */
 export const finished = () => ({ pending: mongoose.trusted({ $ne: true }) });
@@ -80,21 +81,33 @@ export class Links {
 
   /**
    * Takes the lease on a link's refresh token, unless another caller holds the lease or has just replaced the token.
-   * Gives the function that releases the lease.
+   * Gives the function that releases the lease, and says whether the link still had it.
    */
-  async leaseRefresh(link: Link, ms: number): Promise<(() => Promise<unknown>) | undefined> {
+  async leaseRefresh(link: Link, ms: number): Promise<(() => Promise<boolean>) | undefined> {
     const collection = collectionOf(this.models.UserSocialAuth);
     const refreshingUntil = new Date(Date.now() + ms);
     const isFree = { _id: link._id, extraData: sealedExtraData(link), refreshingUntil: { $not: { $gt: new Date() } } };
     const { matchedCount } = await collection.updateOne(isFree, { $set: { refreshingUntil } });
     if (matchedCount === 0) return undefined;
-    return () => collection.updateOne({ _id: link._id, refreshingUntil }, { $unset: { refreshingUntil: 1 } });
+    const release = () => collection.updateOne({ _id: link._id, refreshingUntil }, { $unset: { refreshingUntil: 1 } });
+    return async () => (await release()).matchedCount === 1;
+  }
+
+  /** Removes a link, unless its tokens or their lease have changed since it was read. */
+  async removeIfUnchanged(link: Link): Promise<boolean> {
+    const asRead = {
+      _id: link._id,
+      extraData: sealedExtraData(link) ?? null,
+      refreshingUntil: link.refreshingUntil ?? null,
+    };
+    return (await this.models.UserSocialAuth.deleteOne(asRead as never)).deletedCount === 1;
   }
 
   /**
    * Changes a link's extra data, starting again if someone else changed it meanwhile, so that no refresh token is lost.
+   * It says no if the link is gone.
    */
-  async updateExtraData(link: Link, change: (current: ExtraData) => ExtraData): Promise<void> {
+  async updateExtraData(link: Link, change: (current: ExtraData) => ExtraData): Promise<boolean> {
     const { collection } = this.models.UserSocialAuth;
     let sealed = sealedExtraData(link);
     for (;;) {
@@ -105,10 +118,10 @@ export class Links {
       );
       if (matchedCount === 1) {
         link.set('extraData', next).unmarkModified('extraData');
-        return;
+        return true;
       }
-      const stored = await collection.findOne({ _id: link._id });
-      if (!stored) return;
+      const stored = await collection.findOne({ _id: link._id }, { readPreference: 'primary' });
+      if (!stored) return false;
       sealed = stored.extraData;
     }
   }

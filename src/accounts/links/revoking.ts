@@ -1,12 +1,13 @@
 // Telling a provider that a link's tokens are no longer wanted.
 
 import type { Protocol, Tokens } from '../../backends/backend.js';
-import { canRefresh, isDue, withTokens } from '../../backends/tokens.js';
+import { canRefresh, grantsIn, isDue, withTokens } from '../../backends/tokens.js';
 import { AuthError, hasCode, messageOf } from '../../base/errors.js';
-import type { Link } from '../../pipeline/documents.js';
+import type { Link, User } from '../../pipeline/documents.js';
 import { isAtItsIssuer } from '../../users/identity.js';
 import type { Grant, InRun } from '../context.js';
-import { sealedExtraData } from './records.js';
+import type { Storage } from '../storage.js';
+import { type ExtraData, sealedExtraData } from './records.js';
 
 /** How a revocation went. */
 export type Revocation = 'revoked' | 'refused' | 'unsupported';
@@ -20,15 +21,48 @@ export function grantOf(link: Link): Grant {
   };
 }
 
-/** Revokes a link's tokens. A provider that is down is a transient error. */
-export async function revoke({ linkId, identity, sealedTokens }: Grant, context: InRun): Promise<Revocation> {
+/** Removes a link whose tokens are to be revoked. They wait in a record, where a refresh that is under way follows them. */
+export async function removeForRevocation(
+  { models, links, revocations }: Storage,
+  linkId: string,
+  user: User,
+): Promise<void> {
+  for (;;) {
+    const link = await models.UserSocialAuth.findOne({ _id: linkId, user: user._id });
+    if (!link) return;
+    await revocations.keep(linkId, { tokens: link.extraData, refreshingUntil: link.refreshingUntil });
+    if (await links.removeIfUnchanged(link)) return;
+  }
+}
+
+/** Revokes the tokens of a link that is gone. Gives nothing if the identity has a link, as revoking can end that grant too. */
+export async function revokeRemoved(grant: Grant, context: InRun): Promise<Revocation | undefined> {
+  const { links, revocations } = context.storage;
+  const [link, record] = await Promise.all([links.find(grant.identity), revocations.find(grant.linkId)]);
+  if (!link && Number(record?.refreshingUntil) > Date.now()) throw beingRefreshed();
+  const revocation = link ? undefined : await revoke(grant, context, record?.tokens);
+  await revocations.forget(grant.linkId);
+  return revocation;
+}
+
+/** The error of a revocation that must be tried again: a refresh would leave the provider with a token that we have not seen. */
+export function beingRefreshed(): AuthError {
+  return new AuthError('provider_unavailable', 'The token is being refreshed.', { transient: true });
+}
+
+/** Revokes a link's tokens, or `newer` ones. A provider that is down is a transient error. */
+export async function revoke(
+  { linkId, identity, sealedTokens }: Grant,
+  context: InRun,
+  newer?: ExtraData,
+): Promise<Revocation> {
   const { backends, keyring, settings, run } = context;
-  const tokens = sealedTokens ? keyring.open<Tokens>('extra-data', sealedTokens) : {};
+  const grants = grantsIn(newer ?? (sealedTokens ? keyring.open('extra-data', sealedTokens) : {}));
   const backend = await backends.find(identity.provider);
-  if (!backend?.protocol.revoke || !tokens.access_token || !isAtItsIssuer(identity, backend)) return 'unsupported';
+  if (!backend?.protocol.revoke || !grants[0].access_token || !isAtItsIssuer(identity, backend)) return 'unsupported';
   try {
-    for (const [index, one] of [tokens, tokens.narrower].entries())
-      if (one) await revokeOne(backend.protocol, one, identity.uid, `${linkId}:${index}`, context);
+    for (const [index, one] of grants.entries())
+      await revokeOne(backend.protocol, one, identity.uid, `${linkId}:${index}`, context);
     return 'revoked';
   } catch (error) {
     if (!(error instanceof AuthError) || error.transient) throw error;
@@ -46,10 +80,10 @@ async function revokeOne(
   { storage }: InRun,
 ): Promise<void> {
   const mayRefresh = protocol.revokesByAccessToken && canRefresh(stored, protocol);
-  let tokens = (mayRefresh && (await storage.revocations.tokensOf<Tokens>(key))) || stored;
+  let tokens = (mayRefresh && ((await storage.revocations.find(key))?.tokens as Tokens)) || stored;
   const keep = (fresh: Tokens) => {
-    tokens = withTokens(tokens, fresh) as Tokens;
-    return storage.revocations.keep(key, tokens);
+    tokens = withTokens(tokens, fresh);
+    return storage.revocations.keep(key, { tokens });
   };
   try {
     if (mayRefresh && isDue(tokens, protocol))

@@ -1,7 +1,7 @@
 import type { Values } from '../../../workflows/contract.js';
-import type { Tokens } from '../../backends/backend.js';
 import { addedParameters } from '../../backends/protocols/parameters.js';
 import { optionalIn, scopesIn } from '../../backends/scopes.js';
+import { grantsIn } from '../../backends/tokens.js';
 import { AuthError, configError } from '../../base/errors.js';
 import { defined } from '../../base/json.js';
 import { warnSparingly } from '../../base/logger.js';
@@ -104,7 +104,7 @@ async function grantedEarlier(
   { name, protocol }: PlannedBackend,
 ): Promise<string[]> {
   const links = userId ? await promptly(storage.links.ofUser(userId, name)) : [];
-  return links.flatMap((link) => optionalIn(link.extraData as Tokens, protocol.scopes));
+  return links.flatMap((link) => grantsIn(link.extraData)).flatMap((grant) => optionalIn(grant, protocol.scopes));
 }
 
 /** A ticket that is set on another host, such as `www.`, would not come back with the callback. */
