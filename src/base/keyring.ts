@@ -77,6 +77,11 @@ export class Keyring {
     return JSON.parse(this.decrypt(purpose, keyId, Buffer.from(data, 'base64url')).toString());
   }
 
+  /** Whether a text holds a value that {@link seal} made with one of the older keys. */
+  hasOlderSealIn(text: string): boolean {
+    return this.ids.slice(1).some((id) => text.includes(`v1.${id}.`));
+  }
+
   /** A hash that only a holder of the newest key can compute. */
   hash(...parts: readonly string[]): string {
     return keyedHash(this.#keys[0], parts);

@@ -39,9 +39,8 @@ export class EncryptionCodec implements PayloadCodec {
     return payloads.map((payload) => (isEncrypted(payload) ? this.#open(payload) : nullPayload));
   }
 
-  #open({ metadata, data }: Payload): Payload {
-    const keyId = Buffer.from(metadata?.['encryption-key-id'] ?? []).toString();
-    const plain = this.keyring.decrypt('payload', keyId, data ?? Buffer.alloc(0));
+  #open(payload: Payload): Payload {
+    const plain = this.keyring.decrypt('payload', keyIdOf(payload), payload.data ?? Buffer.alloc(0));
     const dataStart = headerLengthBytes + plain.readUInt16BE();
     const header: Record<string, string> = JSON.parse(plain.toString('utf8', headerLengthBytes, dataStart));
     return { metadata: mapValues(header, (value) => Buffer.from(value, 'base64')), data: plain.subarray(dataStart) };
@@ -58,9 +57,19 @@ export function dataConverterFor(keyring: Keyring): DataConverter {
   return { payloadCodecs: [new EncryptionCodec(keyring)], ...converterPaths };
 }
 
-/** The ids of the keys that the payloads anywhere in a history were encrypted with. */
-export function keyIdsIn(value: unknown): string[] {
+/** Whether anything in a history needs a key other than the newest: a payload, or a value that was encrypted inside one. */
+export async function needsOlderKey(history: unknown, keyring: Keyring): Promise<boolean> {
+  const payloads = payloadsIn(history).filter(isEncrypted);
+  if (payloads.some((payload) => keyIdOf(payload) !== keyring.ids[0])) return true;
+  const opened = await new EncryptionCodec(keyring).decode(payloads);
+  return opened.some(({ data }) => keyring.hasOlderSealIn(Buffer.from(data ?? []).toString()));
+}
+
+function payloadsIn(value: unknown): Payload[] {
   if (typeof value !== 'object' || value === null || ArrayBuffer.isView(value)) return [];
-  const keyId = (value as Payload).metadata?.['encryption-key-id'];
-  return keyId ? [Buffer.from(keyId).toString()] : Object.values(value).flatMap(keyIdsIn);
+  return (value as Payload).metadata?.encoding ? [value] : Object.values(value).flatMap(payloadsIn);
+}
+
+function keyIdOf({ metadata }: Payload): string {
+  return Buffer.from(metadata?.['encryption-key-id'] ?? []).toString();
 }

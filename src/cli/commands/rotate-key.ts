@@ -2,7 +2,7 @@ import { openStorage } from '../../accounts/storage.js';
 import { second } from '../../base/limits.js';
 import { primaryOf } from '../../storage/primary.js';
 import { reencrypt } from '../../storage/rotation.js';
-import { keyIdsIn } from '../../temporal/codec.js';
+import { needsOlderKey } from '../../temporal/codec.js';
 import { findRuns } from '../../temporal/directory.js';
 import { type Command, exitCodes, printLines } from '../command.js';
 import { type Operator, withTemporal } from '../temporal.js';
@@ -49,8 +49,7 @@ async function runsUnderOlderKeys(
   const found: string[] = [];
   let seen = 0;
   for await (const { id } of findRuns(client, temporal, keyring, { open: true })) {
-    const keyIds = keyIdsIn(await client.workflow.getHandle(id).fetchHistory());
-    if (keyIds.some((keyId) => keyId !== keyring.ids[0])) found.push(id);
+    if (await needsOlderKey(await client.workflow.getHandle(id).fetchHistory(), keyring)) found.push(id);
     progress(`Looked at ${++seen} open runs so far.`);
   }
   return found;
