@@ -1,4 +1,4 @@
-import { type Connection, type Model, Schema } from 'mongoose';
+import { type Connection, type Document, type Model, Schema } from 'mongoose';
 import type { DefaultUserFields } from '../pipeline/documents.js';
 import { checkPassword, hashPassword, isUsableHash } from './passwords.js';
 
@@ -31,7 +31,7 @@ function defaultUserSchema(): Schema<DefaultUserFields> {
     {
       username: { ...name, required: true, unique: true },
       email: { type: String, maxlength: 254 },
-      emailVerified: { type: Boolean, default: false },
+      emailVerified: { type: Boolean, default: false, set: noteProof },
       firstName: name,
       lastName: name,
       fullname: name,
@@ -44,7 +44,10 @@ function defaultUserSchema(): Schema<DefaultUserFields> {
   schema.index({ email: 1 }, { collation: emailCollation, name: 'email_any_case' });
   schema.pre('save', function () {
     // A proof is of one address: it must not carry over to the next.
-    if (!this.isNew && this.isModified('email') && !this.isModified('emailVerified')) this.emailVerified = false;
+    if (!this.isNew && this.isModified('email') && !this.$locals.isProofGiven) this.emailVerified = false;
+  });
+  schema.post('save', (user) => {
+    user.$locals.isProofGiven = false;
   });
   schema.method('setPassword', async function (password: string) {
     this.password = await hashPassword(password);
@@ -57,4 +60,11 @@ function defaultUserSchema(): Schema<DefaultUserFields> {
     return isUsableHash(this.password);
   });
   return schema;
+}
+
+/** Mongoose sees no change where `true` is set over `true`, though the app then vouches for a new address. */
+function noteProof(this: Partial<Document>, isVerified: unknown): unknown {
+  // In an update, `this` is the query.
+  if (this?.$locals) this.$locals.isProofGiven = Boolean(isVerified);
+  return isVerified;
 }
