@@ -183,6 +183,8 @@ export interface ProviderSession {
   sid?: string;
   /** Only for `logoutAtProvider`. */
   idToken?: string;
+  /** For a tenant's backend: its issuer then, which may say more than the token does. */
+  server?: string;
   /** When the provider's word of it was checked. */
   at: number;
 }

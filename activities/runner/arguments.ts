@@ -1,11 +1,13 @@
 // From the workflow's call to a step's argument.
 
+import type { Backend } from '../../src/backends/backend.js';
 import { AuthError } from '../../src/base/errors.js';
 import { digest } from '../../src/base/secrets.js';
 import type { StepArguments, Strategy } from '../../src/pipeline/arguments.js';
 import { absoluteUrl, guardedData, partialTokenOf } from '../../src/pipeline/requests.js';
 import { type Documents, decode } from '../../src/pipeline/serialization.js';
 import { UserFields } from '../../src/users/fields.js';
+import { namesNoServer } from '../../src/users/identity.js';
 import type { StepCall, Values } from '../../workflows/contract.js';
 import { contextKey } from './built-in.js';
 import type { ActivityContext, BuiltInContext } from './context.js';
@@ -15,13 +17,22 @@ export type Arguments = StepArguments & Values;
 
 /** Adds the run's backend to a context. */
 export async function withBackend(context: ActivityContext): Promise<BuiltInContext> {
-  const { backend: name, issuer } = context.call.context;
-  const backend = await context.backends.find(name);
-  if (!backend) throw new AuthError('step_missing', `This worker has no backend "${name}".`, { transient: true });
-  // What one issuer said of a person must not be taken for another's word.
-  if (backend.isTenantBackend && issuer !== backend.protocol.issuer)
-    throw new AuthError('account_changed', `The issuer of "${name}" has changed during the run.`);
+  const { backend: name } = context.call.context;
+  const found = await context.backends.find(name);
+  if (!found) throw new AuthError('step_missing', `This worker has no backend "${name}".`, { transient: true });
+  const backend = found.isTenantBackend ? atRunsIssuer(found, context) : found;
   return { ...context, backend, fields: new UserFields(context.storage.models.User, backend.settings) };
+}
+
+/** What one issuer said of a person must not be taken for another's word. */
+function atRunsIssuer(backend: Backend, { call, privateState: { reservation } }: ActivityContext): Backend {
+  const [{ issuer }, { protocol, name }] = [call.context, backend];
+  if (issuer === protocol.issuer) return backend;
+  if (issuer || protocol.kind !== 'passport')
+    throw new AuthError('account_changed', `The issuer of "${name}" has changed during the run.`);
+  // The run is of format 1 or 2, and finishes the link that it began.
+  const hasBegunLink = reservation && namesNoServer(reservation.identity, backend);
+  return hasBegunLink ? { ...backend, protocol: { ...protocol, issuer: undefined } } : backend;
 }
 
 /** Builds a step's argument, loading the documents that are not in `loaded`. */

@@ -125,7 +125,8 @@ function providerSessionOf(
   const [issuer, sub, sid] = [response.iss, response.sub, response.sid].map(idText);
   if (backend.protocol.kind !== 'oidc' || !isFirst || !issuer || !sub) return undefined;
   const idToken = backend.settings.logoutAtProvider ? privateState.tokens?.id_token : undefined;
-  return { issuer, sub, sid, idToken, at: Date.now() };
+  const server = backend.isTenantBackend ? backend.protocol.issuer : undefined;
+  return { issuer, sub, sid, idToken, server, at: Date.now() };
 }
 
 /** `SocialAuthSubject`: a keyed hash of the address, a dot, and a keyed hash of the uid. Either may be empty. */

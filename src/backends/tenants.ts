@@ -11,7 +11,7 @@ import { resolveBackend } from './resolve.js';
 const notInherited = /^(unsafe(?!AllowPrivateProviders$)|authExtraArguments$)/;
 
 /** Completes what `findBackend` gave for a name. */
-export function resolveTenantBackend(name: string, found: unknown, app: Settings): Backend {
+export async function resolveTenantBackend(name: string, found: unknown, app: Settings): Promise<Backend> {
   const refuse = (problem: string) => configError(`findBackend("${name}") ${problem}.`);
   const definition = found as BackendDefinition;
   if (typeof definition.connect !== 'function' || definition.name !== name)
@@ -39,7 +39,7 @@ export function resolveTenantBackend(name: string, found: unknown, app: Settings
     );
   }
   settings.trustedEmailDomains ??= settings.unsafeTrustProviderEmails ? undefined : [];
-  protocol.issuer = issuerOf(backend);
+  protocol.issuer = (await protocol.findIssuer?.()) ?? issuerOf(backend);
   return backend;
 }
 

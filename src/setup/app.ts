@@ -48,7 +48,7 @@ export async function loadApp(config: SocialAuthConfig, env: Environment = proce
   registry.close();
   const finder = ask && {
     ask,
-    resolve: (name: string, found: unknown) => planned(resolveTenantBackend(name, found, settings)),
+    resolve: (name: string, found: unknown) => resolveTenantBackend(name, found, settings).then(planned),
   };
   return {
     settings,

@@ -1,4 +1,5 @@
 import type { Backend, Reply } from '../backends/backend.js';
+import { passportIssuerPrefix } from '../backends/protocols/passport.js';
 import { isTrue } from '../backends/replies.js';
 import { isSameMailbox, normalizeEmail } from '../base/email.js';
 import { AuthError } from '../base/errors.js';
@@ -46,8 +47,15 @@ export function uidOf(response: Reply, { protocol, settings }: Backend): string 
 }
 
 /** Whether a link's provider is still the backend's. A tenant can point theirs elsewhere, where no token may follow. */
-export function isAtItsIssuer({ tenant }: Identity, { isTenantBackend, protocol: { issuer } }: Backend): boolean {
-  return !isTenantBackend || !issuer || tenant === issuer || tenant.startsWith(`${issuer} `);
+export function isAtItsIssuer(identity: Identity, backend: Backend): boolean {
+  const [{ tenant }, { issuer }] = [identity, backend.protocol];
+  if (!backend.isTenantBackend || !issuer || namesNoServer(identity, backend)) return true;
+  return tenant === issuer || tenant.startsWith(`${issuer} `);
+}
+
+/** Formats 1 and 2 did not say which server a tenant's Passport strategy had spoken to. */
+export function namesNoServer({ tenant }: Identity, { isTenantBackend, protocol }: Backend): boolean {
+  return isTenantBackend && protocol.kind === 'passport' && !tenant.startsWith(passportIssuerPrefix);
 }
 
 /** A provider's profile as clean details, with the first, last and full name filled from each other. */

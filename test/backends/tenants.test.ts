@@ -2,13 +2,16 @@
 import assert from 'node:assert/strict';
 import dns from 'node:dns';
 import { test } from 'node:test';
+import { Strategy as SamlStrategy } from '@node-saml/passport-saml';
 import { defaultPipeline, partial } from 'durable-social-auth';
-import { oauth2, oidc } from 'durable-social-auth/backends';
+import { fromPassport, oauth2, oidc } from 'durable-social-auth/backends';
+import { Strategy as GitHubStrategy } from 'passport-github2';
 import { isPublicAddress } from '#dist/src/backends/connections/public-only';
 import { FakeProvider } from '#dist/src/local/fake-provider';
 import { loadApp } from '#dist/src/setup/app';
 import { startCluster } from '../support/cluster/index.ts';
 import { appFor, eventually, loggedIn, someone } from '../support/helpers.ts';
+import { samlProvider } from './saml-provider.ts';
 
 const keys = { clientId: 'web', clientSecret: 'secret' };
 
@@ -104,6 +107,87 @@ test('a tenant adopts no link, and one that changes its issuer keeps neither peo
   await browser.disconnect('acme');
   assert.deepEqual([second.calls.token, second.calls.revoke], [[], []]);
   assert.notEqual((await logIn(app, 'acme', second, person)).user._id, user._id);
+});
+
+function gitHubAt(name, { url }) {
+  const urls = { authorizationURL: `${url}/authorize`, tokenURL: `${url}/token`, userProfileURL: `${url}/userinfo` };
+  const handOn = (accessToken, _refreshToken, profile, done) => done(null, { ...profile, accessToken });
+  return fromPassport(
+    new GitHubStrategy({ clientID: 'a', clientSecret: 'b', state: true, pkce: true, ...urls }, handOn),
+    { name },
+  );
+}
+
+test("a Passport strategy's links belong to its server, and those that name none to the first that is used", async (t) => {
+  const [first, second] = [await providerFor(t), await providerFor(t)];
+  let server = first;
+  const app = await appFor(t, { unsafeAllowPrivateProviders: true, findBackend: (name) => gitHubAt(name, server) });
+  const [early, late] = await app.auth.models.User.create({ username: 'early' }, { username: 'late' });
+  for (const { id, username: uid } of [early, late]) {
+    const older = { extraData: { access_token: 'older' }, origin: { run: 'a-login', madeUser: true } };
+    await app.auth.models.UserSocialAuth.create({ provider: 'acme', uid, user: id, ...older });
+  }
+  const idAt = async (provider, id) => (await logIn(app, 'acme', provider, { id, login: id })).user._id;
+  assert.equal(await app.auth.getAccessToken(early, 'acme'), 'older');
+  const known = [await idAt(first, 'early'), await idAt(first, 'new')];
+  assert.deepEqual([early.id, await idAt(first, 'new')], known);
+
+  server = second;
+  forgetAnswers(t);
+  await assert.rejects(app.auth.getAccessToken(early, 'acme'), { code: 'not_linked' });
+  for (const uid of ['early', 'new', 'late']) assert.ok(![...known, late.id].includes(await idAt(second, uid)), uid);
+});
+
+test("a SAML server that takes a name over enters nobody's account by claiming the last one's issuer", async (t) => {
+  const provider = await providerFor(t);
+  let definition = oidc({ name: 'acme', issuer: provider.url, ...keys });
+  const app = await appFor(t, { unsafeAllowPrivateProviders: true, findBackend: () => definition });
+  const ids = [(await logIn(app, 'acme', provider, { sub: 'kim' })).user._id];
+  for (const path of ['one', 'other']) {
+    const idp = samlProvider(provider.url);
+    const settings = {
+      entryPoint: `${provider.url}/${path}`,
+      issuer: 'shop',
+      callbackUrl: app.url,
+      idpCert: idp.publicKey,
+      acceptedClockSkewMs: -1,
+    };
+    definition = fromPassport(new SamlStrategy(settings, (profile, done) => done(null, profile)), { name: 'acme' });
+    forgetAnswers(t);
+    const browser = app.browser();
+    const form = idp.respond((await browser.request('/login/acme/')).location, 'kim');
+    await browser.request((await app.browser().request('/complete/acme/', { form })).location);
+    ids.push((await browser.user())._id);
+  }
+  assert.equal(new Set(ids).size, 3);
+});
+
+test("a logout takes no ID token to a tenant's new server", async (t) => {
+  const [first, second] = [await providerFor(t), await providerFor(t)];
+  for (const provider of [first, second])
+    provider.intercept.discovery = (_req, res) =>
+      res.json({
+        issuer: provider.url,
+        ...Object.fromEntries(
+          Object.entries({ authorization: 'authorize', token: 'token', end_session: 'logout' }).map(([name, path]) => [
+            `${name}_endpoint`,
+            `${provider.url}/${path}`,
+          ]),
+        ),
+        jwks_uri: `${provider.url}/jwks`,
+      });
+  let issuer = first.url;
+  const findBackend = (name) => oidc({ name, issuer, ...keys, logoutAtProvider: true });
+  const app = await appFor(t, { unsafeAllowPrivateProviders: true, findBackend });
+  const logins = [];
+  for (const sub of ['a', 'b', 'c', 'd']) logins.push(await logIn(app, 'acme', first, { sub }));
+  // Format 2 does not record the server.
+  const ofFormat2 = { user: { $in: [logins[1].user._id, logins[3].user._id] } };
+  await app.auth.models.User.db.collection('social_auth_sessions').updateMany(ofFormat2, { $unset: { server: 1 } });
+  for (const { browser } of logins.slice(0, 2)) assert.match((await browser.logout()).location, /id_token_hint=/);
+  issuer = second.url;
+  forgetAnswers(t);
+  for (const { browser } of logins.slice(2)) assert.equal((await browser.logout()).location, '/');
 });
 
 test("a tenant inherits no secret and no unsafe setting, and takes no other's name or steps", async () => {

@@ -4,8 +4,9 @@ import type { Backend } from '../../backends/backend.js';
 import { AuthError } from '../../base/errors.js';
 import { digest, randomToken } from '../../base/secrets.js';
 import type { User } from '../../pipeline/documents.js';
+import type { Account } from '../admission.js';
 import type { AccountServices } from '../context.js';
-import { admit, hasLeftSince } from '../standing.js';
+import { accountOf, admit, hasLeftSince, isPermitted, refusalOf } from '../standing.js';
 import type { Storage } from '../storage.js';
 import { adoptedPrefix, type Liveness, type Login, type Sessions, type Sighting } from './records.js';
 
@@ -39,14 +40,15 @@ export async function sessionOfRun(
   { summary, at }: Pick<Outcome, 'summary' | 'at'>,
 ): Promise<NewSession> {
   const { userId = '', generation = 0, subject = '', providerSession } = summary;
-  const admission = await admit(storage, userId, 'session', { run, generation });
+  const admission = await accountOf(storage, userId, 'session', { generation });
+  if (!isPermitted(admission, 'session')) throw refusalAfterRun(admission);
   const atProvider = providerSession ? providerKeys(backend, providerSession) : [];
   const keys = [...subject.split('.').filter(Boolean), ...atProvider];
   const id = digest('session', run).slice(0, 32);
   return {
     id,
     user: admission.user,
-    login: { user: userId, backend, run, keys, idToken: providerSession?.idToken },
+    login: { user: userId, backend, run, keys, idToken: providerSession?.idToken, server: providerSession?.server },
     async isForestalled() {
       const [record, isEndedAtProvider] = await Promise.all([
         storage.accounts.find(userId),
@@ -56,6 +58,13 @@ export async function sessionOfRun(
       return isEnded || isEndedAtProvider === true || hasLeftSince(admission, record);
     },
   };
+}
+
+/** A deletion that began after a run had finished has ended its session, or taken its user away. */
+function refusalAfterRun(account: Account): AuthError {
+  if (account.standing === 'leaving')
+    return new AuthError('already_used', 'The session was ended before it was given.');
+  return account.standing === 'gone' ? new AuthError('account_changed') : refusalOf(account, {});
 }
 
 /** The session of a user whom the app has checked itself. */

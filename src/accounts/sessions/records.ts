@@ -24,6 +24,8 @@ export interface Login {
   keys?: string[];
   /** For logging out at the provider. */
   idToken?: string;
+  /** The issuer that a tenant's backend had. */
+  server?: string;
 }
 
 /** A session as a request shows it. */
@@ -135,7 +137,7 @@ export class Sessions {
           },
         },
       },
-      { $unset: ['ip', 'userAgent', 'idToken'] },
+      { $unset: ['ip', 'userAgent', 'idToken', 'server'] },
     ]);
     return ending.flatMap(({ run }) => run ?? []);
   }

@@ -18,6 +18,9 @@ import { isTrue, listOf } from '../replies.js';
 import { withParameters } from './parameters.js';
 import { assertAnswersRequest, formerSamlUid, samlRequestIdOf, samlUid } from './saml.js';
 
+/** What the issuer of a tenant's strategy begins with. No other protocol's can. */
+export const passportIssuerPrefix = 'passport|';
+
 /** What a Passport strategy is to us. */
 export interface PassportStrategy {
   name?: string | undefined;
@@ -105,22 +108,31 @@ function connect(
       () => new AuthError('provider_unavailable', 'The strategy did not answer in time.', { transient: true }),
     );
   };
+  const redirectFor = async (authorization: AuthorizationRequest, session: JsonObject) => {
+    const verdict = await ask(authorization, { query: { RelayState: authorization.state }, session });
+    if ('redirect' in verdict) return verdict.redirect;
+    throw configError('The strategy did not redirect. fromPassport takes only strategies that do.');
+  };
 
   return {
     kind: 'passport',
     ownCallbackUrl: Object(strategy)._callbackURL ?? Object(strategy)._saml?.options?.callbackUrl,
+    async findIssuer() {
+      const { _oauth2, _oauth } = Object(strategy);
+      const nobody = { redirectUri: 'https://site.invalid/', state: '', secret: '' };
+      const url = new URL(_oauth2?._accessTokenUrl ?? _oauth?._accessUrl ?? (await redirectFor(nobody, {})));
+      return passportIssuerPrefix + url.origin + url.pathname;
+    },
     callsToBegin: () => true,
     async begin(authorization, { parameters }) {
       // The strategy gets a session of its own, which then travels in the browser's ticket.
       const session = {};
-      const verdict = await ask(authorization, { query: { RelayState: authorization.state }, session });
-      if (!('redirect' in verdict))
-        throw configError('The strategy did not redirect. fromPassport takes only strategies that do.');
-      const url = new URL(verdict.redirect);
+      const redirect = await redirectFor(authorization, session);
+      const url = new URL(redirect);
       const samlRequest = url.searchParams.get('SAMLRequest');
       if (samlRequest)
         return {
-          url: withParameters(verdict.redirect, parameters),
+          url: withParameters(redirect, parameters),
           memo: { session, samlRequestId: samlRequestIdOf(samlRequest) },
         };
       // The router checks a state of its own. The strategy's is put back for it at the callback.

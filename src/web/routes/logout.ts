@@ -1,3 +1,6 @@
+import { decodeJwt } from 'jose';
+import type { SessionRecord } from '../../accounts/sessions/records.js';
+import type { Backend } from '../../backends/backend.js';
 import { messageOf } from '../../base/errors.js';
 import { scrub } from '../../base/secrets.js';
 import { promptly } from '../../storage/outage.js';
@@ -32,5 +35,17 @@ async function providerLogoutUrl(
   const record = await promptly(sessions.find(id));
   const backend = await backends.find(record?.backend ?? '');
   if (!record || !backend?.settings.logoutAtProvider) return undefined;
-  return backend.protocol.logoutUrl?.(sessions.idTokenOf(record), returnTo);
+  const idToken = sessions.idTokenOf(record);
+  if (backend.isTenantBackend && hasChangedServer(record, idToken, backend)) return undefined;
+  return backend.protocol.logoutUrl?.(idToken, returnTo);
+}
+
+/** A tenant's new server must not get the ID token of their old one. In format 2, only that token says whose it is. */
+function hasChangedServer(
+  { server }: SessionRecord,
+  idToken: string | undefined,
+  { protocol: { issuer } }: Backend,
+): boolean {
+  if (server) return server !== issuer;
+  return idToken !== undefined && decodeJwt(idToken).iss !== issuer?.split('|')[0];
 }
