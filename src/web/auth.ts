@@ -12,7 +12,7 @@ import { within } from '../base/time.js';
 import type { SocialAuthConfig } from '../config/options.js';
 import type { Link, Models, User } from '../pipeline/documents.js';
 import { openApp } from '../setup/app.js';
-import { promptly } from '../storage/outage.js';
+import { namingOutage, promptly } from '../storage/outage.js';
 import { checkReadiness, type Readiness } from '../temporal/readiness.js';
 import { openStores } from './browser/index.js';
 import { recordToSpare } from './browser/on-login.js';
@@ -72,7 +72,7 @@ export async function createSocialAuth(config: SocialAuthConfig): Promise<Social
   // Temporal's client is slow to load, and a config or a step that imports this package has no use for it.
   const [app, { Runs }] = await Promise.all([openApp(config), import('../temporal/runs.js')]);
   const site: Site = { ...app, runs: new Runs(app.settings, app.keyring) };
-  const { runs, storage, backends } = site;
+  const { runs, storage } = site;
   const accessTokens = new AccessTokens(app);
   await within(3 * second, runs.searchability.check(), () => new Error('slow')).catch(() => undefined);
   const abandoningRun = (req: Request) => {
@@ -85,34 +85,20 @@ export async function createSocialAuth(config: SocialAuthConfig): Promise<Social
     router: createRouter(site),
     loadUser: userLoader(site),
     models: storage.models,
-    async backendsFor(user) {
-      if (user) await linkLegacyUids(storage, backends.configured.values(), user);
-      const links = user ? await storage.links.ofUser(user._id) : [];
-      const names = new Set([...backends.configured.keys(), ...links.map(({ provider }) => provider)]);
-      const found = await Promise.all([...names].map((name) => backends.find(name)));
-      const all = found.flatMap((backend) => (backend ? { name: backend.name, title: backend.title } : []));
-      return {
-        linked: all.flatMap((backend) =>
-          links.filter((link) => link.provider === backend.name).map((link) => ({ ...backend, link })),
-        ),
-        unlinked: all.filter((backend) => !links.some((link) => link.provider === backend.name)),
-      };
-    },
-    getAccessToken: (user, backend, options) => accessTokens.get(user, backend, options),
+    backendsFor: (user) => namingOutage(backendsFor(site, user)),
+    getAccessToken: (user, backend, options) => namingOutage(accessTokens.get(user, backend, options)),
     async login(req, user) {
       const session = await promptly(sessionOfApp(storage, user));
-      await logInByApp(abandoningRun(req), session, storage);
+      await namingOutage(logInByApp(abandoningRun(req), session, storage));
     },
-    logout: async (req) => logOut(abandoningRun(req), storage),
+    logout: async (req) => namingOutage(logOut(abandoningRun(req), storage)),
     resume: (req, res, data) => serve(site, req, res, resumeFromApp, { data: data ?? {} }),
-    sessionsOf: async (user) => sessionsOf(storage, userIdOf(storage, user)),
+    sessionsOf: async (user) => promptly(sessionsOf(storage, userIdOf(storage, user))),
     async endSessions(user, { id, except } = {}) {
-      await endSessions(storage, userIdOf(storage, user), {
-        id,
-        except: except && (await recordToSpare(site, except)),
-      });
+      const [userId, spared] = [userIdOf(storage, user), except && (await namingOutage(recordToSpare(site, except)))];
+      await promptly(endSessions(storage, userId, { id, except: spared }));
     },
-    waiting: (name, options) => waitsNamed(storage, name, options),
+    waiting: (name, options) => promptly(waitsNamed(storage, name, options)),
     answer: (id, answer) => answerWait(site, runs, id, answer),
     deleteUser: async (user) => deleteUser(site, runs, userIdOf(storage, user)),
     codecRouter: (options) => createCodecRouter(site, options),
@@ -124,6 +110,20 @@ export async function createSocialAuth(config: SocialAuthConfig): Promise<Social
       await accessTokens.close();
       await Promise.all([runs.close(), storage.close()]);
     },
+  };
+}
+
+async function backendsFor({ storage, backends }: Site, user?: User): ReturnType<SocialAuth['backendsFor']> {
+  if (user) await linkLegacyUids(storage, backends.configured.values(), user);
+  const links = user ? await promptly(storage.links.ofUser(user._id)) : [];
+  const names = new Set([...backends.configured.keys(), ...links.map(({ provider }) => provider)]);
+  const found = await Promise.all([...names].map((name) => backends.find(name)));
+  const all = found.flatMap((backend) => (backend ? { name: backend.name, title: backend.title } : []));
+  return {
+    linked: all.flatMap((backend) =>
+      links.filter((link) => link.provider === backend.name).map((link) => ({ ...backend, link })),
+    ),
+    unlinked: all.filter((backend) => !links.some((link) => link.provider === backend.name)),
   };
 }
 

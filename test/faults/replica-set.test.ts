@@ -1,6 +1,7 @@
 import assert from 'node:assert/strict';
 import { subscribe, unsubscribe } from 'node:diagnostics_channel';
 import { after, before, describe, test } from 'node:test';
+import { defaultPipeline } from 'durable-social-auth';
 import { email } from 'durable-social-auth/backends';
 import mongoose from 'mongoose';
 import mongoose8 from 'mongoose8';
@@ -47,6 +48,7 @@ describe('on a replica set', () => {
     const app = await appFor(t, ({ backend }) => ({
       connection,
       backends: [backend('fake'), backend('other'), email()],
+      pipeline: defaultPipeline.before('create_user', 'associate_by_email'),
     }));
     await lagging.ask({ configureFailPoint: 'stopReplProducer', mode: 'alwaysOn' });
     t.after(() => lagging.ask({ configureFailPoint: 'stopReplProducer', mode: 'off' }));
@@ -59,11 +61,11 @@ describe('on a replica set', () => {
 
     const { browser, user, person } = await loggedIn(app);
     assert.equal((await loggedIn(app, person)).user._id, user._id);
-    await browser.login(person, { backend: 'other' });
+    assert.equal((await loggedIn(app, person, { backend: 'other' })).user._id, user._id);
     assert.equal((await app.auth.backendsFor(user)).linked.length, 2);
     assert.match(await app.auth.getAccessToken(user, 'other'), /^fake-access-/);
     assert.equal((await browser.disconnect('other')).error, undefined);
-    assert.equal((await app.auth.sessionsOf(user)).length, 2);
+    assert.equal((await app.auth.sessionsOf(user)).length, 3);
 
     const mailed = app.browser();
     await mailed.request('/login/email/', { form: { email: 'kim@example.test' } });
@@ -126,6 +128,25 @@ describe('on a replica set', () => {
       app.logs.filter(({ code, step }) => code === 'storage_unavailable' && step === 'social_user').length,
       7,
     );
+  });
+
+  test("every method of auth that needs MongoDB names its outage, and keeps the driver's error as the cause", async (t) => {
+    const connection = await connect(t, { retryReads: false, retryWrites: false });
+    const app = await appFor(t, { connection });
+    const [{ auth }, { user }] = [app, await loggedIn(app)];
+    const mend = await fail(connection, ['find', 'update', 'findAndModify'], { errorCode: 262 });
+    const results = await Promise.allSettled([
+      auth.answer('an-id', {}),
+      auth.backendsFor(user),
+      auth.deleteUser(user),
+      auth.endSessions(user),
+      auth.getAccessToken(user, 'fake'),
+      auth.login({}, user),
+      auth.sessionsOf(user),
+      auth.waiting('approval'),
+    ]).finally(mend);
+    for (const { reason } of results)
+      assert.deepEqual([reason?.code, reason?.cause?.code], ['storage_unavailable', 262]);
   });
 
   test('doctor names a read preference and a write concern, and start-up a missing privilege', async (t) => {
