@@ -25,7 +25,10 @@ const gates = new Map();
 /** What a person's profile says decides what the steps do. */
 async function approval({ isNew, details, response, strategy }) {
   if (!isNew || response.trusted) return;
-  seen.waitIds.set(response.sub, [...(seen.waitIds.get(response.sub) ?? []), strategy.waitId]);
+  seen.waitIds.set(response.sub, [
+    ...(seen.waitIds.get(response.sub) ?? []),
+    strategy.answeredWaitId ?? strategy.waitId,
+  ]);
   await gates.get(response.sub)?.pass();
   if (strategy.answer) seen.answers.push([response.sub, strategy.answer]);
   if (!strategy.answer || strategy.answer.again)

@@ -2,11 +2,12 @@ import { execFileSync } from 'node:child_process';
 import { existsSync, mkdirSync, rmSync } from 'node:fs';
 import { resolve } from 'node:path';
 
-/** The last release. */
-const commit = 'a5d1faad7d7c346b523c3921247e9f0e5cc3287a';
+/** The releases, from format 1 on. */
+const commits = ['a5d1faad7d7c346b523c3921247e9f0e5cc3287a', '1888f286d1425325264e79fed3a0cf65a00b4995'];
 
-/** Builds the last release from git's history, once, and gives its folder. It uses this checkout's dependencies. */
-export function buildReleased() {
+/** Builds a format's release from git's history, once, and gives its folder. It uses this checkout's dependencies. */
+export function buildReleased(format = commits.length) {
+  const commit = commits[format - 1];
   const folder = resolve('.data', `released-${commit.slice(0, 7)}`);
   if (existsSync(`${folder}/built`)) return folder;
   rmSync(folder, { recursive: true, force: true });

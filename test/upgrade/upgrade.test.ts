@@ -1,4 +1,4 @@
-// The last release and this one, on one database and one session store, as during a deployment.
+// The release of format 1 and this one, on one database and one session store, as during a deployment.
 import assert from 'node:assert/strict';
 import { after, before, describe, test } from 'node:test';
 import { MemoryStore } from 'express-session';
@@ -6,7 +6,7 @@ import { startTestApp } from '#dist/src/testing/index';
 import { loggedIn, someone } from '../support/helpers.ts';
 import { buildReleased } from '../support/released.ts';
 
-const folders = { released: buildReleased(), current: process.cwd() };
+const folders = { released: buildReleased(1), current: process.cwd() };
 const session = { store: new MemoryStore(), cookie: { maxAge: 86_400_000 } };
 
 /** One release's site and worker, from the same config. */
@@ -29,7 +29,7 @@ async function load(folder, app) {
   return { auth, site, startWorker: async () => (await from('workers/index')).startWorker(config) };
 }
 
-describe('from the last release to this one', () => {
+describe('from format 1 to this one', () => {
   const releases = {};
   let [app, web, worker, workerName] = [];
   const deploy = async (webName, name) => {
@@ -76,7 +76,7 @@ describe('from the last release to this one', () => {
     for (const browser of [kept.browser, paused, mailed, away]) assert.ok(await browser.user());
   });
 
-  test("the last release's web process works with this worker, beside this release's", async () => {
+  test("format 1's web process works with this worker, beside this release's", async () => {
     await deploy('released', 'current');
     const [paused, away] = [app.browser(), app.browser()];
     await loggedIn(app);
@@ -94,7 +94,7 @@ describe('from the last release to this one', () => {
     }
   });
 
-  test("this web process's OpenID logins fail on the last release's worker, which is why workers go first", async () => {
+  test("this web process's OpenID logins fail on format 1's worker, which is why workers go first", async () => {
     await deploy('current', 'released');
     assert.equal((await app.browser().login(someone())).error, 'invalid_id_token');
   });

@@ -1,0 +1,66 @@
+// A user model that counts its ids gives a deleted user's to the next one.
+import assert from 'node:assert/strict';
+import { test } from 'node:test';
+import { defaultDeletePipeline, step } from 'durable-social-auth';
+import { Schema } from 'mongoose';
+import { countLinks, gate, loggedIn } from '../support/helpers.ts';
+import { appWithModel } from '../support/models.ts';
+
+function countingApp(t, config = {}) {
+  const define = () =>
+    new Schema({ _id: Number, username: String }).pre('validate', async function () {
+      this._id ??= ((await this.constructor.findOne().sort({ _id: -1 }))?._id ?? 0) + 1;
+    });
+  const routes = (site, auth) =>
+    site.post('/sign-up', async (req, res) => {
+      const user = await auth.models.User.create({ username: 'next' });
+      res.json(await auth.login(req, user).catch(({ code }) => ({ error: code })));
+    });
+  return appWithModel(t, define, config, { routes });
+}
+
+async function signUp(app) {
+  const browser = app.browser();
+  assert.equal((await browser.request('/sign-up', { form: {} })).error, undefined);
+  return browser;
+}
+
+test("the next user of an id has nothing of the last one's, and can be deleted in turn", async (t) => {
+  const app = await countingApp(t);
+  const first = await loggedIn(app);
+  await (await app.auth.deleteUser(first.user)).finished;
+  const next = await signUp(app);
+  assert.deepEqual([(await next.user())._id, await first.browser.user()], [first.user._id, undefined]);
+  assert.notEqual((await loggedIn(app, first.person)).user._id, first.user._id);
+
+  await (await app.auth.deleteUser(await next.user())).finished;
+  assert.deepEqual([await next.user(), await app.stored({ username: 'next' })], [undefined, []]);
+});
+
+test('a deletion that is still running touches neither the next user nor their links and sessions', async (t) => {
+  const [held, seen] = [gate(), []];
+  const deletePipeline = defaultDeletePipeline.after(
+    'remove_user',
+    step(held.pass, { name: 'slow', timeout: '5m' }),
+    function tidy({ user }) {
+      seen.push(user.username);
+    },
+  );
+  const app = await countingApp(t, { deletePipeline });
+  const first = await loggedIn(app);
+  const { finished } = await app.auth.deleteUser(first.user);
+  await held.reached;
+  const next = await loggedIn(app);
+  held.open();
+  await finished;
+  assert.deepEqual([(await next.browser.user())._id, await countLinks(app), seen], [first.user._id, 1, [undefined]]);
+});
+
+test('a sign-up does not inherit from a user whom the app deleted by its own means', async (t) => {
+  const app = await countingApp(t);
+  const first = await loggedIn(app);
+  await app.User.deleteOne({ _id: first.user._id });
+  assert.equal((await loggedIn(app)).user._id, first.user._id);
+  assert.equal(await first.browser.user(), undefined);
+  assert.notEqual((await loggedIn(app, first.person)).user._id, first.user._id);
+});

@@ -1,0 +1,224 @@
+// Every way in, tried by a user of every standing. A new route or method fails here until it is listed.
+import assert from 'node:assert/strict';
+import { createHash } from 'node:crypto';
+import { readdirSync, readFileSync } from 'node:fs';
+import { describe, test } from 'node:test';
+import { defaultDeletePipeline, defaultPipeline, partial, step } from 'durable-social-auth';
+import { email, oidc } from 'durable-social-auth/backends';
+import { countLinks, gate, loggedIn, sharedApp, someone } from '../support/helpers.ts';
+
+/** For each route and each method of `auth`: the ways in that it opens, as `ways` names them. */
+const routes = {
+  'back-channel-logout': [],
+  callback: ['a login', 'a step that gives the user', 'associate_by_email', 'a legacy uid'],
+  complete: ['a paused login'],
+  disconnect: ['currentUser'],
+  email: ['a mailed link'],
+  'email-pages': [],
+  'id-token': ['an ID token'],
+  login: ['linking', 'currentUser'],
+  'login-code': ['a login code'],
+  logout: [],
+  'mailed-link': ['a mailed link'],
+  pending: ['a paused login'],
+  'resume-from-app': ['a paused login'],
+};
+const methods = {
+  router: [],
+  loadUser: ['a session'],
+  models: [],
+  backendsFor: ["a legacy uid's link"],
+  getAccessToken: [],
+  login: ['auth.login'],
+  logout: [],
+  resume: ['a paused login'],
+  sessionsOf: [],
+  endSessions: [],
+  waiting: [],
+  answer: [],
+  deleteUser: [],
+  codecRouter: [],
+  ready: [],
+  close: [],
+};
+
+describe('the gate', () => {
+  const deletions = new Map();
+  const giveUser = async ({ response, strategy }) =>
+    response.as && { user: await strategy.models.User.findById(response.as), isNew: false };
+  const form = partial(({ response, request }) => (response.pause && !request.data.ok ? 'Form' : undefined), {
+    name: 'form',
+  });
+  const keepRow = step(({ user }) => deletions.get(user.id)?.pass(), { name: 'keep_row', timeout: '5m' });
+  const app = sharedApp(
+    ({ backend, provider }) => ({
+      backends: [
+        oidc({ name: 'staff', issuer: provider.url, clientId: 'web', clientSecret: 'secret' }),
+        backend('other'),
+        backend('old', { legacyUidField: 'fullname' }),
+        email(),
+      ],
+      pipeline: defaultPipeline
+        .before('get_username', giveUser, 'associate_by_email')
+        .before('social_user', 'mail_validation')
+        .after('associate_user', form),
+      // The links stay for as long as `keep_row` is held, and the row for good, as where users are anonymised.
+      deletePipeline: defaultDeletePipeline.without('remove_user').before('end_runs', keepRow),
+      protectedUserFields: ['fullname'],
+      loginCodeRedirects: ['myapp://done'],
+      onLogin: ({ user }) => ({ id: user.id }),
+      currentUser: (req) => req.get('x-user') && { _id: req.get('x-user') },
+    }),
+    {
+      routes: (site, auth) =>
+        site.post('/as/:id', async (req, res) =>
+          res.json(await auth.login(req, await auth.models.User.findById(req.params.id)).catch(() => ({}))),
+        ),
+    },
+  );
+
+  const isIn = async (browser, { id }) => (await browser.user())?._id === id;
+  const inBy = (act) => async (user) => {
+    const browser = app.browser();
+    await act(browser, user);
+    return isIn(browser, user);
+  };
+  const isLinked = async (user, provider) =>
+    (await countLinks(app, { user: user.id, provider, pending: { $ne: true } })) > 0;
+
+  /** Each says whether it got in. One with `begin` is begun while the user is active, which a new user never was. */
+  const ways = {
+    'a session': { begin: ({ browser }) => browser, enter: (user, browser) => isIn(browser, user) },
+    'a paused login': {
+      async begin({ person }) {
+        const browser = app.browser();
+        await browser.login({ ...person, pause: true });
+        return browser;
+      },
+      enter: (user, browser) => browser.resume({ ok: '1' }).then(() => isIn(browser, user)),
+    },
+    'a login code': {
+      async begin({ person }) {
+        const code_challenge = createHash('sha256').update('v'.repeat(43)).digest('base64url');
+        const { location } = await app.browser().login(person, { next: 'myapp://done', code_challenge });
+        return { login_code: new URL(location).searchParams.get('login_code'), code_verifier: 'v'.repeat(43) };
+      },
+      enter: async (_user, json) => (await app.browser().request('/login-code/', { json })).status === 200,
+    },
+    linking: {
+      async begin({ person }) {
+        const { browser } = await loggedIn(app, person);
+        return { browser, callback: await browser.authorize(someone(), { backend: 'other' }) };
+      },
+      enter: (user, { browser, callback }) => browser.request(callback).then(() => isLinked(user, 'other')),
+    },
+    'a login': { enter: inBy((browser, { person }) => browser.login(person)) },
+    'an ID token': {
+      enter: inBy(async (browser, { person }) => {
+        const id_token = await app.provider.idToken({ ...person, aud: 'web', nonce: 'n' });
+        await browser.request('/complete/staff/', { json: { id_token, nonce: 'n' } });
+      }),
+    },
+    'auth.login': { enter: inBy((browser, { id }) => browser.request(`/as/${id}`, { form: {} })) },
+    currentUser: {
+      async enter({ id }) {
+        const { error } = await app.browser().request('/disconnect/email/', { form: {}, headers: { 'x-user': id } });
+        return error !== 'login_required';
+      },
+    },
+    'a step that gives the user': { enter: inBy((browser, { id }) => browser.login(someone({ as: id }))) },
+    associate_by_email: { enter: inBy((browser, { person }) => browser.login(someone({ email: person.email }))) },
+    'a mailed link': {
+      enter: inBy(async (browser, { person }) => {
+        await browser.request('/login/email/', { form: { email: person.email } });
+        await browser.request((await app.nextMail()).link);
+      }),
+    },
+    "a legacy uid's link": {
+      mayLinkBarred: true,
+      enter: (user) => app.auth.backendsFor({ _id: user.id }).then(() => isLinked(user, 'old')),
+    },
+    'a legacy uid': {
+      enter: inBy((browser, { person }) => browser.login(someone({ sub: `old-${person.sub}` }), { backend: 'old' })),
+    },
+  };
+
+  const standings = {
+    active() {},
+    signing_up() {},
+    barred: ({ id }) => app.auth.models.User.updateOne({ _id: id }, { isActive: false }),
+    async leaving({ id }, t) {
+      deletions.set(id, gate());
+      t.after(deletions.get(id).open);
+      await app.auth.deleteUser({ _id: id });
+    },
+    gone: async ({ id }) => (await app.auth.deleteUser({ _id: id })).finished,
+  };
+
+  for (const [standing, bringAbout] of Object.entries(standings)) {
+    test(`lets a user who is ${standing} in by ${standing === 'active' ? 'every' : 'no'} way`, async (t) => {
+      const isNew = standing === 'signing_up';
+      const [browser, person] = [app.browser(), someone({ pause: isNew })];
+      await browser.login(person);
+      const legacy = { fullname: `old-${person.sub}` };
+      const user = {
+        browser,
+        person,
+        id: (await app.auth.models.User.findOneAndUpdate({ email: person.email }, legacy)).id,
+      };
+      const tried = Object.entries(ways).filter(([, { begin }]) => !(isNew && begin));
+      const begun = new Map();
+      for (const [name, { begin }] of tried) begun.set(name, await begin?.(user));
+
+      await bringAbout(user, t);
+      const [opened, expected] = [[], []];
+      for (const [name, { enter, mayLinkBarred }] of tried) {
+        if (await enter(user, begun.get(name))) opened.push(name);
+        if (standing === 'active' || (standing === 'barred' && mayLinkBarred)) expected.push(name);
+      }
+      assert.deepEqual(opened, expected);
+    });
+  }
+
+  test('is tried above by every route and every method', () => {
+    assert.deepEqual(
+      Object.keys(routes).sort(),
+      readdirSync('src/web/routes')
+        .map((name) => name.slice(0, -3))
+        .sort(),
+    );
+    assert.deepEqual(Object.keys(methods).sort(), Object.keys(app.auth).sort());
+    assert.deepEqual(new Set([...Object.values(routes), ...Object.values(methods)].flat()), new Set(Object.keys(ways)));
+  });
+});
+
+test('nothing but the gate decides, and nothing makes a session or a link beside it', () => {
+  const sources = ['src', 'activities', 'workers'].flatMap((folder) =>
+    readdirSync(folder, { recursive: true })
+      .filter((name) => name.endsWith('.ts'))
+      .map((name) => [`${folder}/${name}`, readFileSync(`${folder}/${name}`, 'utf8')]),
+  );
+  const allowed = [
+    [/\.(findAndJudge|ofNewUser|ofMarkedUser)\(|\b(as|is) Admission\b/, 'src/accounts/standing.ts'],
+    [
+      /\b(record|stored|account)\??\.deletion\b/,
+      'src/accounts/deletion/starting.ts',
+      'src/accounts/deletion/sweeping.ts',
+      'src/accounts/standing.ts',
+    ],
+    [/\bsessions\.begin\(|\bisForestalled(\(\) {| =)/, 'src/accounts/sessions/lifecycle.ts'],
+    [/\bsession\.logIn\(/, 'src/web/browser/update.ts'],
+    [/\breq\.user = /, 'src/web/browser/session.ts', 'src/web/browser/user.ts'],
+    [
+      /new (\w+\.)*UserSocialAuth\(|UserSocialAuth\.(create|insert)|insertAll\(UserSocialAuth/,
+      'src/accounts/links/records.ts',
+      'src/importer/links.ts',
+    ],
+  ];
+  for (const [pattern, ...files] of allowed)
+    assert.deepEqual(
+      sources.flatMap(([path, text]) => (pattern.test(text) ? path : [])).sort(),
+      files,
+      String(pattern),
+    );
+});
