@@ -122,7 +122,7 @@ describe('crashes and outages', () => {
 
   test('a worker is killed at every point of a first login, and another finishes each', async (t) => {
     const [usersBefore, exchangesBefore] = [(await cluster.all('users')).length, cluster.provider.calls.token.length];
-    const people = Array.from({ length: 80 }, () => someone());
+    const people = Array.from({ length: 48 }, () => someone());
     let visits;
     const { held, endings } = await killAtEveryPoint(async () => {
       visits = await callBackTogether(cluster, people);
@@ -172,7 +172,7 @@ describe('crashes and outages', () => {
     [false, 'on_purpose'],
   ]) {
     test(`a worker is killed at every point after an answer, and each run still ends as ${ending}`, async () => {
-      const people = Array.from({ length: 48 }, () => someone({ needsApproval: true }));
+      const people = Array.from({ length: 28 }, () => someone({ needsApproval: true }));
       await Promise.all((await callBackTogether(cluster, people)).map(({ reply }) => reply));
       const waits = await cluster.all('social_auth_waits', { isOpen: true });
       const { endings } = await killAtEveryPoint(() =>

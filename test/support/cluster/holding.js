@@ -1,5 +1,5 @@
 // Loaded into a worker: the first run to reach a point stops there for good, and later runs pass it.
-// A point is the moment before, and the moment after, each MongoDB operation of a step.
+// A point is the moment before, and the moment after, each write of a step. A read changes nothing, so only a first one counts.
 import { Context } from '@temporalio/activity';
 import mongoose from 'mongoose';
 
@@ -7,7 +7,7 @@ const [takenPoints, heldRuns] = [new Set(), new Set()];
 /** Counted for each attempt, so that a step which is tried again on a busy machine meets the same points. */
 const pointsPassed = new WeakMap();
 
-async function point() {
+async function point({ onlyIfFirst } = {}) {
   let attempt;
   try {
     attempt = Context.current();
@@ -16,6 +16,7 @@ async function point() {
   }
   const { activityId, activityType, workflowExecution } = attempt.info;
   const [run, passed] = [workflowExecution.workflowId, pointsPassed.get(attempt) ?? 0];
+  if (onlyIfFirst && passed > 0 && !heldRuns.has(run)) return;
   pointsPassed.set(attempt, passed + 1);
   const name = `${activityType} ${activityId}.${passed}`;
   if (!heldRuns.has(run) && !takenPoints.has(name)) {
@@ -40,6 +41,7 @@ for (const method of [
   prototype[method] = async function (...args) {
     // Whether a document is loaded again depends on timing, and would shift the points from one run to the next.
     if (method === 'findOne' && Object.keys(args[0]).join() === '_id') return original.apply(this, args);
+    if (method === 'findOne') return point({ onlyIfFirst: true }).then(() => original.apply(this, args));
     await point();
     const result = await original.apply(this, args);
     await point();
