@@ -2,6 +2,7 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { defaultDisconnectPipeline, partial } from 'durable-social-auth';
+import { oidc } from 'durable-social-auth/backends';
 import { commandFor } from '../support/cli.ts';
 import { appFor, databaseText, eventually, gate, loggedIn } from '../support/helpers.ts';
 
@@ -59,4 +60,25 @@ test('an older key may not go while a revocation holds tokens that it encrypted'
   assert.equal(await mayGo(), false);
   await mend();
   await eventually(async () => assert.ok(await mayGo()));
+});
+
+test('a grant whose revocation is refused does not keep the other grants of its link alive', async (t) => {
+  const app = await appFor(t, ({ provider }) => ({
+    ...config,
+    backends: [
+      oidc({
+        name: 'office',
+        issuer: provider.url,
+        clientId: 'web',
+        clientSecret: 'secret',
+        optionalScope: ['calendar', 'files'],
+      }),
+    ],
+  }));
+  const { person } = await loggedIn(app, undefined, { scope: 'calendar' });
+  const { browser } = await loggedIn(app, person, { scope: 'files' });
+  app.provider.intercept.revoke = (_req, res, proceed) =>
+    app.provider.calls.revoke.length <= 1 ? res.status(400).json({ error: 'invalid_request' }) : proceed();
+  await browser.disconnect();
+  await eventually(() => assert.equal(new Set(revoked(app)).size, 2));
 });

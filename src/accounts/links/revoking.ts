@@ -60,16 +60,18 @@ export async function revoke(
   const grants = grantsIn(newer ?? (sealedTokens ? keyring.open('extra-data', sealedTokens) : {}));
   const backend = await backends.find(identity.provider);
   if (!backend?.protocol.revoke || !grants[0].access_token || !isAtItsIssuer(identity, backend)) return 'unsupported';
-  try {
-    for (const [index, one] of grants.entries())
+  let revocation: Revocation = 'revoked';
+  for (const [index, one] of grants.entries()) {
+    try {
       await revokeOne(backend.protocol, one, identity.uid, `${linkId}:${index}`, context);
-    return 'revoked';
-  } catch (error) {
-    if (!(error instanceof AuthError) || error.transient) throw error;
-    if (hasCode(error, 'revocation_unsupported')) return 'unsupported';
-    settings.logger.warn(`The provider refused to revoke a token: ${messageOf(error)}`, { run });
-    return 'refused';
+    } catch (error) {
+      if (!(error instanceof AuthError) || error.transient) throw error;
+      if (hasCode(error, 'revocation_unsupported')) return 'unsupported';
+      settings.logger.warn(`The provider refused to revoke a token: ${messageOf(error)}`, { run });
+      revocation = 'refused';
+    }
   }
+  return revocation;
 }
 
 async function revokeOne(
