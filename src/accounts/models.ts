@@ -44,7 +44,7 @@ function linkSchema(keyring: Keyring, User: Models['User']): Schema<LinkFields> 
           typeof value === 'object' && value !== null ? keyring.seal('extra-data', value) : value,
       },
       pending: Boolean,
-      origin: new Schema({ run: String, madeUser: Boolean }, { _id: false }),
+      origin: new Schema({ run: String, madeUser: Boolean, server: String }, { _id: false }),
       refreshingUntil: Date,
       legacyKey: String,
     },

@@ -55,8 +55,8 @@ export interface LinkFields {
   extraData: Record<string, unknown>;
   /** The run that is making this link has not finished, so nobody can log in by it yet. */
   pending?: boolean;
-  /** The run that finished this link, and whether that run made the user too. */
-  origin?: { run: string; madeUser: boolean };
+  /** The run that finished this link, and whether that run made the user too. `server` is for a tenant's link that names none. */
+  origin?: { run: string; madeUser: boolean; server?: string };
   /** Until when one caller has the refresh token to itself. */
   refreshingUntil?: Date;
   /** Which field an imported link's `uid` holds, while that is not the provider's stable id. */

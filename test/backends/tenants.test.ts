@@ -135,7 +135,10 @@ test("a Passport strategy's links belong to its server, and those that name none
   server = second;
   forgetAnswers(t);
   await assert.rejects(app.auth.getAccessToken(early, 'acme'), { code: 'not_linked' });
-  for (const uid of ['early', 'new', 'late']) assert.ok(![...known, late.id].includes(await idAt(second, uid)), uid);
+  for (const uid of ['early', 'new']) assert.ok(!known.includes(await idAt(second, uid)), uid);
+  // Which server was the first is not forgotten with its users.
+  await app.auth.models.UserSocialAuth.deleteMany({ user: { $ne: late.id } });
+  assert.notEqual(await idAt(second, 'late'), late.id);
 });
 
 test("a SAML server that takes a name over enters nobody's account by claiming the last one's issuer", async (t) => {

@@ -3,9 +3,12 @@ import { passportIssuerPrefix } from '../../backends/protocols/passport.js';
 import { idText } from '../../base/text.js';
 import type { StepArguments } from '../../pipeline/arguments.js';
 import type { Link } from '../../pipeline/documents.js';
+import { collectionOf } from '../../storage/primary.js';
 import type { Identity } from '../../users/identity.js';
 import type { InBackendRun } from '../context.js';
 import type { Storage } from '../storage.js';
+
+const namesServer = { $gte: passportIssuerPrefix, $lt: `${passportIssuerPrefix}\uffff` };
 
 /** Finds a link that was made under a former uid or with no issuer, or imported under an address. */
 export async function adoptOlderLink(
@@ -33,14 +36,18 @@ async function adoptForServer(
   { links, models }: Storage,
 ): Promise<Link | null> {
   const older = { ...identity, tenant: identity.tenant.slice(issuer.length + 1) };
-  const tenants = await models.UserSocialAuth.distinct('tenant', { provider: identity.provider });
-  const servers = tenants
-    .filter((tenant) => tenant.startsWith(passportIssuerPrefix))
-    .map((tenant) => tenant.split(' ')[0]);
-  if (servers.some((server) => server !== issuer)) return null;
+  await collectionOf(models.UserSocialAuth).updateMany(
+    {
+      provider: identity.provider,
+      tenant: { $not: namesServer },
+      origin: { $exists: true },
+      'origin.server': { $exists: false },
+    },
+    { $set: { 'origin.server': issuer } },
+  );
   const link = (await links.find(older)) ?? (await links.findByFormer(older, formerUid));
   // Only our own OAuth and OpenID code stores these, so the name had another kind of backend then.
   const { id_token, expires_at, obtained_at } = link?.extraData ?? {};
-  if (!link?.origin || id_token || expires_at || obtained_at) return null;
+  if (link?.origin?.server !== issuer || id_token || expires_at || obtained_at) return null;
   return (await links.adopt({ ...older, uid: link.uid }, { ...identity, uid: link.uid })) ?? links.find(identity);
 }
