@@ -246,6 +246,8 @@ export interface StepReport {
   mayNotLogIn?: boolean;
   /** The step would wait, but this later one needs the browser. It runs now, and then the step again. */
   runFirst?: string;
+  /** The run goes back to this step, as when a sign-up's person has got an account, which the steps so far have not seen. */
+  goBackTo?: string;
   /** The step was passed over, or ran for another run's sign-up. */
   hasNothingToUndo?: boolean;
   /** The run has taken a dead one's place. Its waits are this run's to close, and the skipped steps this run's to undo. */

@@ -70,8 +70,8 @@ export class Run {
   hasWaited = false;
 
   readonly #context: RunContext;
-  readonly #upcoming: StepPlan[];
   readonly #mailbox: Mailbox;
+  #upcoming: StepPlan[];
   #state: State = { name: 'starting' };
   /** Once the run has waited for the app, this is all that its browser is ever given. */
   #finalReply?: Outcome['farewell'];
@@ -199,6 +199,11 @@ export class Run {
     if (report.runFirst) {
       const index = this.#upcoming.findIndex(({ name }) => name === report.runFirst);
       this.#upcoming.unshift(...this.#upcoming.splice(index, 1), step);
+    }
+    if (report.goBackTo) {
+      const { steps } = this.plan;
+      const isDue = (one: StepPlan) => one.name === report.goBackTo || one === step || this.#upcoming.includes(one);
+      this.#upcoming = steps.slice(steps.findIndex(isDue));
     }
   }
 

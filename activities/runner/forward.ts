@@ -1,9 +1,10 @@
 // One attempt at a step of a login or a disconnection: catching up, the gate, the step itself, and its report.
 import { containForeignProof } from '../../src/accounts/links/foreign-proof.js';
-import { catchUp, identitySigningUp } from '../../src/accounts/sign-ups/catching-up.js';
+import { catchUp, identityToLink } from '../../src/accounts/sign-ups/catching-up.js';
 import { admitToStep, isStillRunsUser } from '../../src/accounts/steps.js';
 import { type Course, notThroughYet } from '../../src/accounts/waits/following.js';
 import { prepareWait } from '../../src/accounts/waits/opening.js';
+import { isSentBack, sendBack } from '../../src/accounts/way-back.js';
 import { AuthError } from '../../src/base/errors.js';
 import type { Documents } from '../../src/pipeline/serialization.js';
 import { type AnyStep, isBackground } from '../../src/pipeline/step.js';
@@ -39,20 +40,27 @@ export function forward(step: AnyStep, handover: Handover): Work {
 
     assertStillThere(args, call, 'user', 'social');
     const wasNew = args.isNew;
-    // Documents are handed on only between built-in steps, a moment after the first of them has asked all this.
-    if (!handed) {
+    // A built-in step that is handed its documents runs a moment after another, which has asked all this.
+    if (!handed || !traitsOf(step)) {
       const course = await courseOf(name, step, args, context);
+      const passOver = () => reportOf(name, args, undefined, context, new Map());
       if (course.kind === 'busy') return { ...lastReportOf(context), busy: true };
       if (course.kind === 'follows') return follow(name, course, args, context, callStep);
       if (course.kind === 'takesOver' && course.step !== name)
-        return { ...(await reportOf(name, args, undefined, context, new Map())), ...skipTo(course.step, context) };
+        return { ...(await passOver()), ...skipTo(course.step, context) };
+      // A mailed link is for its own step, which takes it before the run goes back.
+      if (isSentBack(context) && !(call.resumed && traitsOf(step)?.transferable))
+        return { ...(await passOver()), hasNothingToUndo: true };
       await containForeignProof(args, context);
       await admitToStep(args.user, 'step', context);
     }
     if (!traitsOf(step)) await prepareWait(name, args, context);
     const documents: Documents = new Map();
     const report = await reportOf(name, args, await callStep(args), context, documents);
-    const isFollowed = report.skip < call.upcoming.length && !report.response && !report.busy;
+    // A link that was taken over has skipped the steps that guard an account, so it must not end in a session.
+    if (privateState.hasTakenOver && !args.isNew && call.visit.browser && !report.wait && !report.busy)
+      throw new AuthError('account_changed', 'The step of a wait that was taken over did not wait again.');
+    const isFollowed = report.skip < call.upcoming.length && !report.response && !report.busy && !report.goBackTo;
     // A run that has only now turned out to be a sign-up, or one that joins by address, has yet to catch up.
     const hasCaughtUp = (wasNew || !args.isNew) && privateState.unmatchedEmail === call.notes.unmatchedEmail;
     if (traitsOf(step) && isFollowed && hasCaughtUp) handover.leave(run, call.sequence + 1, documents);
@@ -76,7 +84,8 @@ export function backward(undo: AnyStep): Work {
 }
 
 async function courseOf(name: string, step: AnyStep, args: Arguments, context: BuiltInContext): Promise<Course> {
-  const identity = (args.isNew || traitsOf(step)?.makesUser) && identitySigningUp(args, context);
+  const mayLink = args.isNew || traitsOf(step)?.makesUser || (args.newAssociation === true && !traitsOf(step));
+  const identity = mayLink && identityToLink(args, context);
   if (!identity) return { kind: 'own' };
   return catchUp(identity, name, appStepsFrom(name, context), args, context);
 }
@@ -84,16 +93,22 @@ async function courseOf(name: string, step: AnyStep, args: Arguments, context: B
 /** The leader's values are lent to the one call, and never stored: this run's undos must not act on them. */
 async function follow(
   name: string,
-  { step, waitId, values }: Course & { kind: 'follows' },
+  { step, waitId, values, response: repeated }: Course & { kind: 'follows' },
   args: Arguments,
   context: BuiltInContext,
   callStep: (args: Arguments) => unknown,
 ): Promise<StepReport> {
-  if (step !== name) return { ...lastReportOf(context), ...skipTo(step, context) };
+  const following = { wait: heldByAnotherRun, hasNothingToUndo: true } as const;
+  if (repeated) return { ...lastReportOf(context), response: repeated, ...following };
+  if (step !== name) {
+    // The leader may have ended by the time that this run gets there.
+    if (!isSentBack(context)) sendBack(name, context);
+    return { ...lastReportOf(context), ...skipTo(step, context) };
+  }
   args.strategy.waitId = waitId;
   const { response, wait } = await readResult(name, await callStep({ ...args, ...values }));
   if (!wait) throw notThroughYet();
-  return { ...lastReportOf(context), response, wait: heldByAnotherRun, hasNothingToUndo: true };
+  return { ...lastReportOf(context), response, ...following };
 }
 
 function skipTo(step: string, { call }: ActivityContext): Pick<StepReport, 'skip' | 'hasNothingToUndo'> {

@@ -1,9 +1,10 @@
 // From what a step did to the activity's result.
 
 import { containForeignProof } from '../../src/accounts/links/foreign-proof.js';
-import { identitySigningUp, isOvertaken, signedUpMeanwhile } from '../../src/accounts/sign-ups/catching-up.js';
+import { identityToLink, isOvertaken, signedUpMeanwhile } from '../../src/accounts/sign-ups/catching-up.js';
 import { admitGivenUser } from '../../src/accounts/steps.js';
-import { openWait } from '../../src/accounts/waits/opening.js';
+import { closeDeadWait, openWait, type WantedWait } from '../../src/accounts/waits/opening.js';
+import { takeWayBack } from '../../src/accounts/way-back.js';
 import { emailKey } from '../../src/base/email.js';
 import type { Keyring } from '../../src/base/keyring.js';
 import { limits } from '../../src/base/limits.js';
@@ -26,14 +27,11 @@ export async function reportOf(
 ): Promise<StepReport> {
   const { call, privateState, session, storage, run } = context;
   const { values = {}, ...asked } = await readResult(step, result);
-  if (asked.wait && (await mustRunAgain(step, args, context))) return { ...lastReportOf(context), busy: true };
+  if (asked.wait && (await mustRunAgain(step, asked.wait, args, context)))
+    return { ...lastReportOf(context), busy: true };
   const runFirst = asked.wait && stepToPrecedeWait(args, context);
   const { response, wait: wanted } = runFirst ? ({} as typeof asked) : asked;
-  if (response && !wanted && privateState.wait)
-    throw invalid(
-      step,
-      'has a response for the browser, but the run has waited for the app, and has no browser since. Put the step before the one that waits',
-    );
+  if (response && !wanted && privateState.wait) throw lackOfBrowser(step, args, context);
   merge(step, args, values, storage.models);
   await admitGivenUser(args, context);
   await containForeignProof(args, context);
@@ -48,6 +46,7 @@ export async function reportOf(
     if (idleMs) await storage.reservations.standAside(run, idleMs);
     else if (!traitsOf(context.steps.get(step))) await storage.reservations.keepLead(run);
   }
+  const goBackTo = response ? undefined : takeWayBack(context);
   return {
     ...context.asks,
     state: difference(call.state, state),
@@ -57,7 +56,8 @@ export async function reportOf(
     response,
     wait,
     runFirst,
-    skip: response || runFirst ? 0 : countIdleSteps(args, context),
+    goBackTo,
+    skip: response || runFirst || goBackTo ? 0 : countIdleSteps(args, context),
   };
 }
 
@@ -78,13 +78,27 @@ export function appStepsFrom(step: string, { call, steps }: ActivityContext): st
   return [step, ...call.upcoming].filter((name) => !traitsOf(steps.get(name)));
 }
 
-/** A step that would wait is called again if the person's other run has got ahead. Its run then catches up. */
-async function mustRunAgain(step: string, args: Arguments, context: BuiltInContext): Promise<boolean> {
-  const identity = args.isNew && identitySigningUp(args, context);
-  if (!identity || !(await isOvertaken(identity, appStepsFrom(step, context), context))) return false;
+/** A step that would wait is called again if the person's other run has got ahead, or has died in its way. */
+async function mustRunAgain(
+  step: string,
+  wanted: WantedWait,
+  args: Arguments,
+  context: BuiltInContext,
+): Promise<boolean> {
+  if (await closeDeadWait(step, wanted, args, context)) return true;
+  const identity = args.isNew && identityToLink(args, context);
+  if (!identity || !(await isOvertaken(identity, appStepsFrom(step, context), args, context))) return false;
   // A step that has its answer would only do the same again.
   if (context.privateState.wait?.step === step) throw signedUpMeanwhile();
   return true;
+}
+
+function lackOfBrowser(step: string, { isNew }: Arguments, { privateState }: BuiltInContext): Error {
+  if (privateState.wayBack && !isNew) return signedUpMeanwhile();
+  return invalid(
+    step,
+    'has a response for the browser, but the run has waited for the app, and has no browser since. Put the step before the one that waits',
+  );
 }
 
 function stepToPrecedeWait(args: Arguments, context: BuiltInContext): string | undefined {

@@ -35,8 +35,8 @@ export const requireEmail = builtIn(
 );
 
 function needsProof({ social, details }: StepArguments, { backend, call, privateState }: BuiltInContext): boolean {
-  // The run whose place this one has taken had its mail before it waited.
-  if (privateState.hasTakenOver && details.emailVerified) return false;
+  // A run that has gone back has had its mail, and so has the run whose place this one has taken.
+  if ((privateState.hasProvenEmail || privateState.hasTakenOver) && details.emailVerified) return false;
   const isNewIdentity = !social || social.pending === true;
   return call.resumed || backend.protocol.kind === 'email' || (backend.settings.forceEmailValidation && isNewIdentity);
 }
@@ -189,6 +189,7 @@ async function acceptProof(
   const { protocol } = backend;
   args.strategy.session.pop(addressKey);
   asks.transfer = call.elsewhere;
+  privateState.hasProvenEmail = true;
   if (call.elsewhere && protocol.kind !== 'email') privateState.provenElsewhere = { isBarred: false };
   if (args.user && args.isNew) {
     const proven = Object.entries({ [fields.email]: email, ...fields.proof(true) });

@@ -1,7 +1,7 @@
 import { namesakesOf, soleNamesake } from '../../src/accounts/links/by-email.js';
 import { findByLegacyUid } from '../../src/accounts/links/legacy-uids.js';
 import { adoptOlderLink } from '../../src/accounts/links/older-links.js';
-import { isLinkOf, userOfLink } from '../../src/accounts/links/owners.js';
+import { assertStillFound, isLinkOf, userOfLink } from '../../src/accounts/links/owners.js';
 import { reserveIdentity } from '../../src/accounts/sign-ups/reserving.js';
 import { admitInRun, foundUser } from '../../src/accounts/steps.js';
 import type { Reply } from '../../src/backends/backend.js';
@@ -74,6 +74,7 @@ export const socialUser = builtIn(
     if (!social || !user) {
       const earlier = await findByLegacyUid(context.storage, context.fields, identity.uid);
       if (!earlier) return { isNew: !args.user, newAssociation: true };
+      if (!args.user) context.privateState.foundBy = 'legacy uid';
       return { user: foundUser(earlier, args.user, context), isNew: false, newAssociation: true };
     }
     if (social.origin?.run !== context.run) return { user, social, isNew: false, newAssociation: false };
@@ -89,7 +90,8 @@ export const associateByEmail = builtIn(
   async ({ user, details }: StepArguments, context): Promise<{ user: User; isNew: boolean } | undefined> => {
     if (user || details.emailVerified !== true) return undefined;
     const found = soleNamesake(await namesakesOf(details.email, context));
-    if (!found) context.privateState.unmatchedEmail = details.email;
+    if (found) context.privateState.foundBy = 'address';
+    else context.privateState.unmatchedEmail = details.email;
     return found && { user: foundUser(found, undefined, context), isNew: false };
   },
   { isNeeded: ({ user }) => !user },
@@ -102,6 +104,7 @@ export const associateUser = builtIn(
     const { user } = args;
     if (!user || args.social) return undefined;
     const identity = identityOf(args, context.backend);
+    await assertStillFound(user, identity, args, context);
     const admission = await admitInRun(user, 'link', context);
     const reserved = context.privateState.reservation
       ? {}

@@ -1,9 +1,9 @@
-import { userOfLink } from '../../src/accounts/links/owners.js';
+import { enterByLink } from '../../src/accounts/sign-ups/catching-up.js';
 import { NewUser } from '../../src/accounts/sign-ups/new-users.js';
 import { reserveIdentity } from '../../src/accounts/sign-ups/reserving.js';
 import { AuthError } from '../../src/base/errors.js';
 import type { StepArguments } from '../../src/pipeline/arguments.js';
-import type { Link, User } from '../../src/pipeline/documents.js';
+import type { User } from '../../src/pipeline/documents.js';
 import type { UserFields } from '../../src/users/fields.js';
 import { identityOf } from '../../src/users/identity.js';
 import { whyNotSaved } from '../../src/users/validation.js';
@@ -12,10 +12,12 @@ import { builtIn } from '../runner/built-in.js';
 /** Gives a free `username` for a new user, in a form that the model takes. */
 export const getUsername = builtIn(
   'get_username',
-  async (args: StepArguments, { storage, fields }): Promise<{ username?: string }> => {
+  async (args: StepArguments, context): Promise<{ username?: string }> => {
+    const { fields, privateState } = context;
     if (!fields.hasUsername) return {};
     if (args.user) return { username: args.user.get(fields.username) };
-    return { username: await new NewUser(storage, fields, args).freeUsername() };
+    privateState.madeUpUsername = await new NewUser(args, context).freeUsername();
+    return { username: privateState.madeUpUsername };
   },
   { isNeeded: ({ user }) => !user },
 );
@@ -23,26 +25,22 @@ export const getUsername = builtIn(
 /** Makes the user. Parallel first logins all end with one, and a duplicate key never hands over somebody else's. */
 export const createUser = builtIn(
   'create_user',
-  async (
-    args: StepArguments,
-    context,
-  ): Promise<{ user: User; isNew: boolean; social?: Link; newAssociation?: boolean } | undefined> => {
-    const { storage, fields, backend, privateState } = context;
+  async (args: StepArguments, context): Promise<{ user: User; isNew: boolean } | undefined> => {
+    const { backend, privateState } = context;
     if (args.user) return { user: args.user, isNew: args.isNew && privateState.reservation?.madeUser === true };
     const identity = identityOf(args, backend);
-    const newUser = await new NewUser(storage, fields, args).named();
+    const newUser = await new NewUser(args, context).named();
     const { reservation, link } =
       (await reserveIdentity(
         identity,
-        { userId: newUser.drawId(), makesUser: true, fields: newUser.fieldNames },
+        { userId: newUser.drawId(), makesUser: true, writer: newUser.writer },
         context,
       )) ?? {};
 
-    const made = reservation && (await newUser.insert(reservation, context.run));
+    const made = reservation && (await newUser.insert(reservation));
     if (made) return { user: made, isNew: true };
-    const user = link && (await userOfLink(link, undefined, context));
-    if (user) return { user, social: link, isNew: false, newAssociation: false };
-    context.asks.busy = true;
+    if (link) await enterByLink(link, args, context);
+    if (!args.user) context.asks.busy = true;
     return undefined;
   },
   { makesUser: true, isNeeded: ({ user, isNew }) => !user || isNew },

@@ -34,6 +34,14 @@ export interface PrivateState {
   reservation?: { identity: Identity; madeUser: boolean };
   /** The verified address by which `associate_by_email` found nobody. Somebody may have it later. */
   unmatchedEmail?: string;
+  /** How a user with no link to this identity was found. It must still hold when the link is made. */
+  foundBy?: 'address' | 'legacy uid';
+  /** The username that `get_username` made up, as against one that an app's step chose. */
+  madeUpUsername?: string;
+  /** The earlier step that the run is to go back to, or has gone back to. */
+  wayBack?: { step: string; isTaken?: true };
+  /** `mail_validation` has had its proof. */
+  hasProvenEmail?: boolean;
   /** The run has taken the place of a dead one, whose sign-up had waited for the app. */
   hasTakenOver?: boolean;
   /** A provider identity's address was proven in another browser. */
@@ -43,8 +51,15 @@ export interface PrivateState {
   grants?: Grant[];
   /** In a deletion: `remove_links` has run. */
   hasRemovedLinks?: boolean;
-  /** The run's latest wait for the app. Its answer is there once it has been taken. */
-  wait?: { id: string; step: string; answer?: Json };
+  /** The run's latest wait for the app. `earlier` is the wait whose answer the step had when it opened this one. */
+  wait?: RunsWait & { earlier?: RunsWait | undefined };
+}
+
+/** A wait, as its run knows it. The answer is there once it has been taken. */
+export interface RunsWait {
+  id: string;
+  step: string;
+  answer?: Json;
 }
 
 /** The same, in one attempt at a step of a run. */

@@ -5,8 +5,8 @@ import { hasCode } from '../base/errors.js';
 import type { Keyring } from '../base/keyring.js';
 import { within } from '../base/time.js';
 
-/** What a run's steps have given so far, and its private state, as its history has them. */
-export type Recalled = Pick<RunInput, 'state' | 'notes'>;
+/** What a run's steps have given so far, its private state and its last response, as its history has them. */
+export type Recalled = Pick<RunInput, 'state' | 'notes'> & Pick<StepReport, 'response'>;
 
 /** Whether a run can still go on. One that was terminated, or that Temporal has lost, cannot. */
 export async function isAlive(run: string): Promise<boolean> {
@@ -47,8 +47,9 @@ function withFused(report: StepReport): StepReport[] {
   return [report, ...(report.fused ?? []).flatMap(({ result }) => ('retry' in result ? [] : result))];
 }
 
-function absorb(recalled: Recalled, { state, notes, busy }: StepReport): Recalled {
-  return busy ? recalled : { state: applyChanges(recalled.state, state), notes: applyChanges(recalled.notes, notes) };
+function absorb(recalled: Recalled, { state, notes, response = recalled.response, busy }: StepReport): Recalled {
+  if (busy) return recalled;
+  return { state: applyChanges(recalled.state, state), notes: applyChanges(recalled.notes, notes), response };
 }
 
 /** Gives nothing if Temporal knows no such run. */

@@ -1,15 +1,7 @@
 // Where a sign-up meets a second login, a second provider, a deletion or an operator.
 import assert from 'node:assert/strict';
 import { describe, test } from 'node:test';
-import {
-  AuthError,
-  defaultDeletePipeline,
-  defaultPipeline,
-  partial,
-  redirect,
-  step,
-  waitForApp,
-} from 'durable-social-auth';
+import { defaultDeletePipeline, defaultPipeline, step } from 'durable-social-auth';
 import { oidc } from 'durable-social-auth/backends';
 import { digest } from '#dist/src/base/secrets';
 import {
@@ -19,35 +11,18 @@ import {
   databaseText,
   eventually,
   loggedIn,
-  runOfCallback,
   sharedApp,
   someone,
   temporalOf,
-  waitOut,
 } from '../support/helpers.ts';
+import { apply, approval, form, waitFor } from '../support/sign-ups.ts';
 
 const [orders, farewells] = [[], []];
-const waitFor = (name, { details, response }) =>
-  waitForApp(name, { about: { sub: response.sub, email: details.email }, response: redirect(`/pending/${name}`) });
-
 function payment(args) {
   const { answer, waitId } = args.strategy;
   if (!args.isNew || !args.response.pays || answer?.isPaid) return undefined;
   orders.push([args.response.sub, waitId]);
   return waitFor('payment', args);
-}
-function approval(args) {
-  const { answer } = args.strategy;
-  if (answer && !answer.approved) throw new AuthError('not_approved');
-  return args.isNew && !answer ? waitFor('approval', args) : undefined;
-}
-const form = partial(({ response, request }) => (response.pause && !request.data.ok ? 'Form' : undefined), {
-  name: 'form',
-});
-
-async function apply(app, person, options = {}, browser = app.browser()) {
-  const url = await browser.authorize(person, options);
-  return { ...(await waitOut(browser, browser.request(url), url)), browser, run: runOfCallback(url) };
 }
 const entriesOf = async (app, { email }, name = 'approval') =>
   (await app.auth.waiting(name)).filter(({ about }) => about.email === email);

@@ -62,11 +62,17 @@ async function judgeSuccess(model, world, browser, { profile, forTag, run, hasAc
     assert.ok(!approval && (hasAccepted || !form), 'nobody gets in past a step of the sign-up');
     admitNew(model, user, profile);
   }
+  if (owner) assertGuarded(model, world, profile, owner);
   model.link(profile, user.tag);
   browser.tag = user.tag;
   if (model.config.oneSession && !forTag) model.endSessions(user.tag, browser);
   model.finishedRuns.push(run);
   if (!world.journal.isCrmDown) await world.ended(run);
+}
+
+function assertGuarded({ config }, { journal }, { sub }, owner) {
+  const last = journal.steps.findLast((step) => step.name === 'guard' && step.sub === sub);
+  if (config.guard) assert.equal(last.tag, owner, 'nobody enters an account past a step that guards it');
 }
 
 function admitNew(model, user, { email }) {

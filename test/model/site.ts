@@ -26,6 +26,7 @@ export const configs = fc.record({
   countedIds: fc.boolean(),
   oneSession: fc.constantFrom(false, false, false, true),
   fuseSteps: fc.boolean(),
+  guard: fc.boolean(),
 });
 
 /** `tag` tells users apart even when one is given another's id. */
@@ -61,6 +62,8 @@ function stepsFor(journal) {
       response: redirect(`/pending/${name}`),
     });
   return {
+    /** Stands for a second factor, or any rule that acts only on a user who exists. */
+    guard: noted('guard', () => undefined),
     form: partial(noted('form', ({ isNew, request }) => (isNew && !request.data.accept ? 'Form' : undefined))),
     /** Opens an order under the wait's id. If that payment does not go through, it opens another. */
     payment: noted('payment', (args) => {
@@ -84,7 +87,7 @@ function stepsFor(journal) {
   };
 }
 
-function pipelineFor(config, { form, payment, approval, sync }) {
+function pipelineFor(config, { guard, form, payment, approval, sync }) {
   const at = (place) => [
     ...(config.form === place ? [form] : []),
     ...(config.approval === place ? [...(config.payment ? [payment] : []), approval] : []),
@@ -94,6 +97,7 @@ function pipelineFor(config, { form, payment, approval, sync }) {
   return [
     ...usual.slice(0, creation),
     ...(config.byEmail ? ['associate_by_email'] : []),
+    ...(config.guard ? [guard] : []),
     ...at('before'),
     'create_user',
     ...at('after'),

@@ -2,16 +2,18 @@
 import { AuthError } from '../../base/errors.js';
 import type { StepArguments } from '../../pipeline/arguments.js';
 import type { Link, User } from '../../pipeline/documents.js';
-import { isAlive } from '../../temporal/other-runs.js';
 import { type Identity, identityIfKnown } from '../../users/identity.js';
 import type { InBackendRun } from '../context.js';
 import { namesakesOf, soleNamesake } from '../links/by-email.js';
 import { isLinkOf, userOfLink } from '../links/owners.js';
 import { foundUser } from '../steps.js';
-import { type Course, followOrTakeOver, type Leader } from '../waits/following.js';
+import { type Course, followOrTakeOver, type Leader, mustFollow } from '../waits/following.js';
+import { sendBack } from '../way-back.js';
 import { NewUser } from './new-users.js';
 import { type Reservation, waiterOf } from './reservations.js';
 import { assertNotBeingDeleted } from './reserving.js';
+
+type Linking = { newAssociation?: unknown };
 
 /** What the person's other runs have done. */
 interface News {
@@ -24,15 +26,18 @@ interface News {
   reservation: Reservation | null;
 }
 
-/** The identity that a run is signing up, if that is what it is doing: it has no user, or one that it is making. */
-export function identitySigningUp(args: StepArguments, { backend, privateState }: InBackendRun): Identity | undefined {
-  const isSigningUp = !args.user || (args.isNew && privateState.reservation?.madeUser);
-  return isSigningUp ? identityIfKnown(args, backend) : undefined;
+/** The identity that a run is signing up, or linking to a user who exists, if that is what it is doing. */
+export function identityToLink(
+  args: StepArguments & Linking,
+  { backend, privateState }: InBackendRun,
+): Identity | undefined {
+  const isLinking = !args.user || (args.isNew ? privateState.reservation?.madeUser : args.newAssociation);
+  return isLinking ? identityIfKnown(args, backend) : undefined;
 }
 
 /**
  * Brings a step's argument up to date, and says how the run goes on. `stepsAhead` are the app's own, from this one on.
- * A run whose person has an account by now goes on as a returning user's.
+ * A sign-up whose person has an account by now goes back, since steps such as a second factor act only on a user who exists.
  */
 export async function catchUp(
   identity: Identity,
@@ -41,16 +46,17 @@ export async function catchUp(
   args: StepArguments,
   context: InBackendRun,
 ): Promise<Course> {
-  const { link, namesake, leader, reservation } = await newsOf(identity, stepsAhead, context);
+  const { privateState } = context;
+  const { link, namesake, leader, reservation } = await newsOf(identity, stepsAhead, args, context);
   // The verdict on an application counts, whatever has happened since.
-  const hasAnswer = context.privateState.wait?.step === step;
-  if (link && !hasAnswer) await enterByLink(link, args, context);
-  else if (namesake && !hasAnswer) enterByAddress(namesake, args, context);
+  const mayEnter = isSigningUp(args) && privateState.wait?.step !== step;
+  if (link && mayEnter) await enterByLink(link, args, context);
+  else if (namesake && mayEnter) enterByAddress(namesake, args, context);
   else {
     if (reservation) await assertNotBeingDeleted(reservation, context);
     const course = leader && (await followOrTakeOver(leader, identity, stepsAhead, args, context));
     if (course) return course;
-    if (reservation) await reclaimRow(reservation, args, context);
+    if (reservation && args.isNew) await reclaimRow(reservation, args, context);
   }
   return { kind: 'own' };
 }
@@ -59,21 +65,31 @@ export async function catchUp(
 export async function isOvertaken(
   identity: Identity,
   stepsAhead: readonly string[],
+  args: StepArguments,
   context: InBackendRun,
 ): Promise<boolean> {
-  const { link, namesake, leader } = await newsOf(identity, stepsAhead, context);
+  const { link, namesake, leader } = await newsOf(identity, stepsAhead, args, context);
   if (link?.origin || namesake) return true;
-  return leader !== undefined && leader.run !== context.run && isAlive(leader.run);
+  return leader !== undefined && leader.run !== context.run && mustFollow(leader, stepsAhead, args, context);
 }
 
-async function newsOf(identity: Identity, stepsAhead: readonly string[], context: InBackendRun): Promise<News> {
+function isSigningUp({ user, isNew }: StepArguments): boolean {
+  return !user || isNew;
+}
+
+async function newsOf(
+  identity: Identity,
+  stepsAhead: readonly string[],
+  args: StepArguments,
+  context: InBackendRun,
+): Promise<News> {
   const { storage, privateState, run } = context;
   const isLeader = privateState.wait !== undefined || privateState.hasTakenOver;
   const [link, reservation, wait, namesakes] = await Promise.all([
     storage.links.find(identity),
     storage.reservations.find(identity),
     isLeader ? undefined : storage.waits.currentOf(identity, stepsAhead),
-    privateState.unmatchedEmail ? namesakesOf(privateState.unmatchedEmail, context) : undefined,
+    privateState.unmatchedEmail && isSigningUp(args) ? namesakesOf(privateState.unmatchedEmail, context) : undefined,
   ]);
   // This very run has finished the link, and then crashed before Temporal heard of it.
   if (link?.origin?.run === run) return { reservation: null };
@@ -89,7 +105,8 @@ async function newsOf(identity: Identity, stepsAhead: readonly string[], context
   };
 }
 
-async function enterByLink(link: Link, args: StepArguments, context: InBackendRun): Promise<void> {
+/** Takes a sign-up into the account of a link that another run has finished. */
+export async function enterByLink(link: Link, args: StepArguments, context: InBackendRun): Promise<void> {
   if (args.user && !isLinkOf(link, args.user)) throw new AuthError('account_changed');
   // One of this run's own steps has made the link, by its own means.
   if (args.user && !link.origin) return;
@@ -97,12 +114,15 @@ async function enterByLink(link: Link, args: StepArguments, context: InBackendRu
   if (!user) return;
   Object.assign(args, { user, social: link, isNew: false, newAssociation: false });
   context.privateState.reservation = undefined;
+  sendBack('social_user', context);
 }
 
 function enterByAddress(namesake: User, args: StepArguments, context: InBackendRun): void {
   // The app's steps have seen this run's own user, so it cannot be swapped for another.
   if (args.user) throw signedUpMeanwhile();
   Object.assign(args, { user: foundUser(namesake, undefined, context), isNew: false });
+  context.privateState.foundBy = 'address';
+  sendBack('associate_by_email', context);
 }
 
 /** The refusal of a sign-up whose person has got an account in another way. Their next login leads into it. */
@@ -112,8 +132,8 @@ export function signedUpMeanwhile(): AuthError {
 
 /** Runs that share a half-made user each write their own details to it. A run's steps must see their own run's. */
 async function reclaimRow(reservation: Reservation, args: StepArguments, context: InBackendRun): Promise<void> {
-  const { storage, fields, run } = context;
+  const { run } = context;
   const isAnothers = reservation.writer && reservation.writer.run !== run;
   if (!args.user || !isAnothers || !reservation.holders.includes(run)) return;
-  args.user = (await new NewUser(storage, fields, args).insert(reservation, run)) ?? args.user;
+  args.user = (await (await new NewUser(args, context).named()).insert(reservation)) ?? args.user;
 }

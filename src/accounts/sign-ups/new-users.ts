@@ -1,6 +1,7 @@
 // Making a user that the app's model accepts.
 
 import { AuthError, hasCode } from '../../base/errors.js';
+import { digest } from '../../base/secrets.js';
 import type { User } from '../../pipeline/documents.js';
 import { storedFieldsOf, valueAt } from '../../pipeline/schemas.js';
 import { asOutage } from '../../storage/outage.js';
@@ -8,10 +9,11 @@ import type { Known, UserFields } from '../../users/fields.js';
 import { usernamesToTry, wantedUsername, withSuffix } from '../../users/usernames.js';
 import { documentRejected } from '../../users/users.js';
 import { refusedIn, whyNotSaved } from '../../users/validation.js';
+import type { InBackendRun } from '../context.js';
 import { clearReusedId } from '../deletion/sweeping.js';
 import { demandedLegacyUid } from '../links/legacy-uids.js';
 import type { Storage } from '../storage.js';
-import { type HeldReservation, isAdopted, markField } from './reservations.js';
+import { type HeldReservation, isAdopted, markField, type Writer } from './reservations.js';
 
 const defaultUsernameLength = 150;
 const maxTries = 20;
@@ -24,11 +26,15 @@ export class NewUser {
   readonly #dispensable: string[];
   readonly #takenUsernames = new Set<string>();
 
+  private readonly storage: Storage;
+  private readonly fields: UserFields;
+
   constructor(
-    private readonly storage: Storage,
-    private readonly fields: UserFields,
-    private readonly known: Known & { uid?: string },
+    private readonly known: Known & { uid?: string; username?: string | undefined },
+    private readonly context: Pick<InBackendRun, 'storage' | 'fields' | 'run' | 'privateState'>,
   ) {
+    const { storage, fields } = context;
+    [this.storage, this.fields] = [storage, fields];
     this.values = { ...demandedLegacyUid(fields, known.uid), ...fields.forNewUser(known) };
     const fromSteps = fields.fromSteps(known);
     this.#dispensable = Object.keys(fields.fromProvider(known.details)).filter((field) => !(field in fromSteps));
@@ -67,17 +73,20 @@ export class NewUser {
    * Stores the user, or takes over the row that an earlier attempt or another holder of the reservation stored.
    * Gives nothing if another holder's row has taken this one's place meanwhile.
    */
-  async insert(reservation: HeldReservation, run: string): Promise<User | undefined> {
+  async insert(reservation: HeldReservation): Promise<User | undefined> {
     const adopted = isAdopted(reservation) && (await this.#storedFor(reservation));
     const user = adopted || (await this.#save(reservation));
     // Afterwards, so that a slow write cannot land behind the back of a run that has reclaimed the row.
-    if (!reservation.isFresh) await this.storage.reservations.noteWriter(reservation, { run, fields: this.fieldNames });
+    if (!reservation.isFresh) await this.storage.reservations.noteWriter(reservation, this.writer);
     return user;
   }
 
-  /** The fields that the user is given. */
-  get fieldNames(): string[] {
-    return Object.keys(this.values);
+  /** What a reservation notes of this run's details. */
+  get writer(): Writer {
+    const { run, privateState } = this.context;
+    const given = this.known.username;
+    const asked = given === undefined || given === privateState.madeUpUsername ? this.#wantedUsername : given;
+    return { run, fields: Object.keys(this.values), username: digest(asked) };
   }
 
   async #save(reservation: HeldReservation): Promise<User | undefined> {
@@ -119,10 +128,12 @@ export class NewUser {
     return id === undefined ? undefined : ((await this.storage.users.find(id)) ?? undefined);
   }
 
-  /** The stored row keeps its username. It takes this run's other values, and loses those that only another run gave. */
+  /** The stored row takes this run's values, and loses those that only another run gave. */
   #refreshed(own: User, { writer }: HeldReservation): User {
     const { username, model } = this.fields;
-    const { [username]: _kept, ...values } = this.values;
+    const values = { ...this.values };
+    // Where both runs asked for the same name, this one's has a suffix only because the stored row has that name.
+    if (!writer || writer.username === this.writer.username) delete values[username];
     const blank = new model(values as never);
     for (const field of writer?.fields ?? [])
       if (![username, '_id'].includes(field) && !(field in values)) own.set(field, blank.get(field));

@@ -29,8 +29,7 @@ export interface Reservation {
   makesUser: boolean;
   /** No session or link can have been given to the half-made user. Formats 1 and 2 did not see to that. */
   isGated?: true;
-  /** The run whose details the half-made user has, and the fields that they are in. */
-  writer?: { run: string; fields: string[] };
+  writer?: Writer;
   /** The half-made user's row has been marked for removal. */
   isRowMarked?: boolean;
   /** The runs that use the half-made user or link. Once empty, the reservation is being undone and cannot be joined. */
@@ -42,11 +41,18 @@ export interface Reservation {
   staleAt: Date;
 }
 
+/** The run whose details the half-made user has, the fields that they are in, and a hash of the username that it asked for. */
+export interface Writer {
+  run: string;
+  fields: string[];
+  username: string;
+}
+
 /** A reservation that a run holds. If it is fresh, nothing has been written for it yet. */
 export type HeldReservation = Reservation & { isFresh?: boolean };
 
-/** What a run reserves an identity for. `fields` are those that it will give a new user. */
-export type Wanted = Pick<Reservation, 'userId' | 'makesUser'> & { fields?: string[] };
+/** What a run reserves an identity for. */
+export type Wanted = Pick<Reservation, 'userId' | 'makesUser' | 'writer'>;
 
 /** The holder that has waited for the app. Until it lets go, no other run can finish the sign-up. */
 export function waiterOf({ waiters = [], holders }: Reservation): string | undefined {
@@ -107,7 +113,7 @@ export class Reservations {
   }
 
   /** Opens a reservation, or gives the one that is open. Gives nothing if another run opened one in the same instant. */
-  async open(identity: Identity, run: string, { fields, ...wanted }: Wanted): Promise<HeldReservation | undefined> {
+  async open(identity: Identity, run: string, wanted: Wanted): Promise<HeldReservation | undefined> {
     const userId = wanted.userId === undefined ? null : this.users.storedId(wanted.userId);
     const fresh: Reservation = {
       _id: idOf(identity),
@@ -115,7 +121,6 @@ export class Reservations {
       ...wanted,
       userId,
       ...(userId === null && { mark: randomToken() }),
-      ...(fields && { writer: { run, fields } }),
       isGated: true,
       holders: [run],
       ...leadOf(run),
@@ -180,7 +185,7 @@ export class Reservations {
   }
 
   /** Notes whose details the half-made user has now. */
-  async noteWriter({ _id }: Reservation, writer: NonNullable<Reservation['writer']>): Promise<void> {
+  async noteWriter({ _id }: Reservation, writer: Writer): Promise<void> {
     await this.#reservations.updateOne({ _id }, { $set: { writer } });
   }
 

@@ -1,11 +1,15 @@
 // A second login of someone whose sign-up has waited for the app. It follows that sign-up's run, or takes its place.
+import type { StepResponse } from '../../../workflows/contract.js';
+import { isSameEmail } from '../../base/email.js';
 import { AuthError } from '../../base/errors.js';
 import type { StepArguments } from '../../pipeline/arguments.js';
 import { decode } from '../../pipeline/serialization.js';
 import { isAlive, recall } from '../../temporal/other-runs.js';
 import type { Identity } from '../../users/identity.js';
 import type { InBackendRun, PrivateState } from '../context.js';
+import { namesakesOf } from '../links/by-email.js';
 import { dropDeadHolders } from '../sign-ups/reserving.js';
+import { isSentBack } from '../way-back.js';
 
 /** The run that has waited on a person's behalf. */
 export interface Leader {
@@ -19,12 +23,18 @@ export type Course =
   | { kind: 'own' }
   /** The leader is in the middle of something. The step is called again shortly. */
   | { kind: 'busy' }
-  /** Only the step that waits runs, with the leader's values, to make its response. The run writes nothing. */
-  | { kind: 'follows'; step: string; waitId: string; values: Partial<StepArguments> }
+  /** The run writes nothing. It gives `response`, or else calls the step that waits, with the leader's values, for one. */
+  | {
+      kind: 'follows';
+      step: string;
+      waitId: string;
+      values: Partial<StepArguments>;
+      response?: StepResponse | undefined;
+    }
   /** The leader is dead. This run has its values and its waits, and goes on from the step that waits. */
   | { kind: 'takesOver'; step: string };
 
-/** Gives nothing if the leader is dead and has left nothing to go on from. */
+/** Gives nothing if the leader is none of this run's business, or is dead and has left nothing to go on from. */
 export async function followOrTakeOver(
   leader: Leader,
   identity: Identity,
@@ -38,8 +48,10 @@ export async function followOrTakeOver(
   const source = leader.run === run ? wait?.formerRun : leader.run;
   if (!source) return undefined;
   const [isLeaderAlive, progress] = await Promise.all([isAlive(source), progressOf(source, context)]);
-  if (isLeaderAlive) return follow(progress, wait?._id, stepsAhead, identity, context);
-  if (!leader.isSameIdentity) return undefined;
+  if (progress && !(await binds(leader, progress, stepsAhead, args, context))) return undefined;
+  if (isLeaderAlive)
+    return follow(leader, progress?.waitId === wait?._id ? progress : undefined, stepsAhead, identity, context);
+  if (!leader.isSameIdentity || isSentBack(context)) return undefined;
 
   const isOpen = wait?.holds && (wait.answer !== undefined || Number(wait.expiresAt) > Date.now());
   if (isOpen && progress?.waitId === wait._id && stepsAhead.includes(progress.step) && !progress.hasLostUser)
@@ -49,39 +61,72 @@ export async function followOrTakeOver(
   return undefined;
 }
 
+/** Whether {@link followOrTakeOver} would have the run follow. */
+export async function mustFollow(
+  leader: Leader,
+  stepsAhead: readonly string[],
+  args: StepArguments,
+  context: InBackendRun,
+): Promise<boolean> {
+  if (!(await isAlive(leader.run))) return false;
+  const progress = await progressOf(leader.run, context);
+  return !progress || binds(leader, progress, stepsAhead, args, context);
+}
+
 type Progress = NonNullable<Awaited<ReturnType<typeof progressOf>>>;
 
 /** How far a run has got: read from its history, so that MongoDB needs no copy of a person's details. */
 async function progressOf(run: string, { storage, keyring }: InBackendRun) {
-  const { state, notes } = (await recall(run, keyring)) ?? {};
-  const { wait, provenElsewhere, unmatchedEmail, user } = (notes ?? {}) as PrivateState;
+  const { state, notes, response } = (await recall(run, keyring)) ?? {};
+  const { wait, provenElsewhere, unmatchedEmail, foundBy, user } = (notes ?? {}) as PrivateState;
   if (!state || !wait) return undefined;
-  // What the provider has just said, and its tokens, stay each login's own.
-  const { response: _response, uid: _uid, ...stored } = state;
-  const values = (await decode(stored, storage)) as Partial<StepArguments>;
+  const values = (await decode(state, storage)) as Partial<StepArguments>;
   return {
     step: wait.step,
     waitId: wait.id,
+    response,
     values: { ...values, user: values.user ?? undefined, social: values.social ?? undefined },
-    inherited: { provenElsewhere, unmatchedEmail, user },
+    inherited: { provenElsewhere, unmatchedEmail, foundBy, user, wait: wait.earlier },
     hasLostUser: Boolean(state.user && !values.user),
   };
 }
 
+/** Whether the leader waits for what this run would have to wait for. */
+async function binds(
+  { isSameIdentity }: Leader,
+  { step, values, inherited: { unmatchedEmail } }: Progress,
+  stepsAhead: readonly string[],
+  { user, isNew, details }: StepArguments,
+  context: InBackendRun,
+): Promise<boolean> {
+  if (user && !isNew) return isSameIdentity && String(values.user?._id) === String(user._id);
+  // An address that a tenant only asserted must not draw its real owner in.
+  if (!isSameIdentity) return stepsAhead.includes(step) && values.details?.emailVerified === true;
+  // `associate_by_email` is still to come, and will find a user who was not there for the leader.
+  const mayFindUser = !user && !context.privateState.unmatchedEmail && details.emailVerified === true;
+  if (!mayFindUser || !unmatchedEmail) return true;
+  return !isSameEmail(details.email, unmatchedEmail) || (await namesakesOf(unmatchedEmail, context)).users.length === 0;
+}
+
 async function follow(
+  { isSameIdentity }: Leader,
   progress: Progress | undefined,
-  latestWaitId: string | undefined,
   stepsAhead: readonly string[],
   identity: Identity,
   { storage, privateState, run }: InBackendRun,
 ): Promise<Course> {
   // The history is a moment behind MongoDB, or the sign-up is being undone.
-  if (!progress || progress.waitId !== latestWaitId || progress.hasLostUser) return { kind: 'busy' };
-  if (!stepsAhead.includes(progress.step)) throw notThroughYet();
+  if (!progress || progress.hasLostUser) return { kind: 'busy' };
+  const { step, waitId, inherited } = progress;
+  // Nothing comes of this call but a page, so it may see what the provider has just said.
+  const { response: _response, ...values } = progress.values;
+  if (!stepsAhead.includes(step)) throw notThroughYet();
   // An earlier attempt may have joined the reservation. The run must let go of it as it ends.
   const held = await storage.reservations.find(identity);
   if (held?.holders.includes(run)) privateState.reservation = { identity, madeUser: held.makesUser };
-  return { kind: 'follows', step: progress.step, waitId: progress.waitId, values: progress.values };
+  // The step must not be called for another backend's sign-up, nor be given an answer a second time.
+  const mayCallStep = isSameIdentity && !inherited.wait;
+  return { kind: 'follows', step, waitId, values, response: mayCallStep ? undefined : progress.response };
 }
 
 async function takeOver(

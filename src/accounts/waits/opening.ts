@@ -4,6 +4,7 @@ import type { Json } from '../../base/json.js';
 import { fromNow } from '../../base/time.js';
 import type { StepArguments } from '../../pipeline/arguments.js';
 import { decode } from '../../pipeline/serialization.js';
+import { isAlive } from '../../temporal/other-runs.js';
 import { identityIfKnown } from '../../users/identity.js';
 import type { InBackendRun, InRun } from '../context.js';
 import type { Place } from './records.js';
@@ -27,6 +28,20 @@ export async function prepareWait(step: string, args: StepArguments, context: In
   Object.assign(args.strategy, { waitId: storage.waits.idAfter(place, wait.id), answer, answeredWaitId: wait.id });
 }
 
+/** Closes a dead run's wait that stands in the way of this one, and could not be taken over. Says whether there was one. */
+export async function closeDeadWait(
+  step: string,
+  { name }: WantedWait,
+  args: StepArguments,
+  context: InBackendRun,
+): Promise<boolean> {
+  const { waits } = context.storage;
+  const run = (await waits.heldFor(placeOf(step, args, context).person, name))?.run;
+  if (!run || run === context.run || (await isAlive(run))) return false;
+  await waits.close({ run });
+  return true;
+}
+
 /** Opens the wait that a step has returned, under the id that the step was given. */
 export async function openWait(
   step: string,
@@ -40,7 +55,9 @@ export async function openWait(
   if (privateState.reservation) await storage.reservations.holdForWait(run, ttlMs);
   const fields = { run, turn: call.turn, name, backend: backend.name, about, expiresAt: fromNow(ttlMs) };
   const wait = await storage.waits.open(id, placeOf(step, args, context), fields);
-  if (wait !== heldByAnotherRun) privateState.wait = { id, step };
+  const { wait: last } = privateState;
+  const earlier = last?.step === step ? { id: last.id, step, answer: last.answer } : undefined;
+  if (wait !== heldByAnotherRun) privateState.wait = { id, step, earlier };
   return wait;
 }
 

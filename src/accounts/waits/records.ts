@@ -160,6 +160,11 @@ export class Waits {
     return this.#waits.findOne({ _id: id });
   }
 
+  /** A person's open wait of a name. */
+  heldFor(person: Place['person'], name: string): Promise<WaitRecord | null> {
+    return this.#waits.findOne({ holds: plainHashOf(person, name) });
+  }
+
   /** A run's latest wait. */
   latestOf(run: string): Promise<WaitRecord | null> {
     return this.#waits.findOne({ run }, { sort: { since: -1 } });
