@@ -64,3 +64,9 @@ test('a sign-up does not inherit from a user whom the app deleted by its own mea
   assert.equal(await first.browser.user(), undefined);
   assert.notEqual((await loggedIn(app, first.person)).user._id, first.user._id);
 });
+
+test('sign-ups at once that are counted the same id each get a user', async (t) => {
+  const app = await countingApp(t);
+  const logins = await Promise.all(Array.from({ length: 8 }, () => loggedIn(app)));
+  assert.equal(new Set(logins.map(({ user }) => user._id)).size, 8);
+});

@@ -161,6 +161,8 @@ export class NewUser {
       this.values[username] = await this.freeUsername(wanted);
       return;
     }
+    // A model that counts its ids has given the same one to a sign-up beside this. The next try counts again.
+    if (clashing.join() === '_id' && !('_id' in this.values) && tries < maxTries) return;
     if (clashing.length > 0)
       throw new AuthError('account_conflict', `Another user has the same ${clashing.join(' and ')}.`);
     if (invalid.length === 0) throw error;
