@@ -57,12 +57,25 @@ async function readWait(
 }
 
 async function storeResponse(step: string, response: Response): Promise<StepResponse> {
-  // A Response that an app keeps in a constant is returned many times, and a body can be read only once.
-  const body = Buffer.from(await response.clone().arrayBuffer());
   if (response.status < 200) throw invalid(step, 'returned a Response that cannot be sent');
-  if (body.length > limits.responseBytes)
-    throw invalid(step, `returned a response of more than ${limits.responseBytes} bytes`);
-  return { status: response.status, headers: [...response.headers], base64Body: body.toString('base64') };
+  const chunks: Uint8Array[] = [];
+  let size = 0;
+  // A Response that an app keeps in a constant is returned many times, and a body can be read only once.
+  const reader = response.clone().body?.getReader();
+  for (let read = await reader?.read(); read?.value; read = await reader?.read()) {
+    size += read.value.length;
+    if (size > limits.responseBytes) {
+      // Its source stops only once both copies are cancelled.
+      for (const copy of [reader, response.body]) copy?.cancel().catch(() => undefined);
+      throw invalid(step, `returned a response of more than ${limits.responseBytes} bytes`);
+    }
+    chunks.push(read.value);
+  }
+  return {
+    status: response.status,
+    headers: [...response.headers],
+    base64Body: Buffer.concat(chunks).toString('base64'),
+  };
 }
 
 /** Merges a step's values into its argument, and refuses a `user` or a `social` that later steps could not trust. */
