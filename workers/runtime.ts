@@ -5,6 +5,8 @@ import { scrub } from '../src/base/secrets.js';
 
 /** The activities log these themselves, with the secrets taken out, and a failed run is an outcome like any other. */
 const alreadyLogged = /^(Activity|Workflow) failed$/;
+/** The worker's pulse. Its polls say the same of an outage. */
+const ofPulse = /^gRPC call get_system_info retried/;
 
 const ownTaskQueues = new Set<unknown>();
 let currentLogger: Logger | undefined;
@@ -25,7 +27,7 @@ export function useRuntime(logger: Logger, taskQueue: string): void {
 }
 
 function forward({ level, message, meta }: LogEntry): void {
-  if (alreadyLogged.test(message) && ownTaskQueues.has(meta?.taskQueue)) return;
+  if (ofPulse.test(message) || (alreadyLogged.test(message) && ownTaskQueues.has(meta?.taskQueue))) return;
   const error = meta?.error && scrub(messageOf(meta.error));
   currentLogger?.[level === 'ERROR' ? 'error' : 'warn'](`Temporal: ${scrub(message)}`, {
     run: meta?.workflowId,

@@ -16,6 +16,10 @@ import { useRuntime } from './runtime.js';
 
 /** How long a stopping worker lets its steps finish. */
 const drainMs = 25 * second;
+/** A connection that has gone silent is given up in six seconds. */
+const keepAlive = { interval: 3 * second, timeout: 3 * second };
+/** Temporal drops a client whose HTTP/2 pings come that often. They are sent only in a silence, which this call prevents. */
+const pulseMs = 2 * second;
 
 /** How a worker starts, and how much it takes on. */
 export interface WorkerOptions {
@@ -79,7 +83,7 @@ async function connect(app: App, options: WorkerOptions): Promise<Connected> {
   const { temporal, logger } = app.settings;
   useRuntime(logger, temporal.taskQueue);
   const unavailable = (cause: unknown) => Promise.reject(temporalUnavailable(temporal, cause));
-  const connection = await NativeConnection.connect(connectionOptions(temporal)).catch(unavailable);
+  const connection = await NativeConnection.connect({ ...connectionOptions(temporal), keepAlive }).catch(unavailable);
   const ping = () => connection.workflowService.describeNamespace({ namespace: temporal.namespace });
   try {
     await ping().catch(unavailable);
@@ -108,7 +112,12 @@ async function poll({ worker, connection }: Connected, signal: AbortSignal): Pro
   const shutDown = () => worker.getState() === 'RUNNING' && worker.shutdown();
   if (signal.aborted) shutDown();
   signal.addEventListener('abort', shutDown);
-  await running.finally(() => disconnect(connection));
+  const beat = () => connection.withDeadline(Date.now() + pulseMs, () => connection.workflowService.getSystemInfo({}));
+  const pulse = setInterval(() => beat().catch(() => undefined), pulseMs);
+  await running.finally(() => {
+    clearInterval(pulse);
+    return disconnect(connection);
+  });
 }
 
 /** The SDK leaves a closed connection's AsyncLocalStorage on, and before Node 24 each one slows every later promise. */

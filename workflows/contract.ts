@@ -17,6 +17,8 @@ export const messages = {
   answer: 'answer',
   /** Update: answers with the first {@link Outcome} after a given turn. */
   outcome: 'outcome',
+  /** Query: the latest {@link Outcome}. */
+  latest: 'latest',
 } as const;
 
 /** The activities that end a wait. No app's step can have a colon in its name. */

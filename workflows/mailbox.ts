@@ -1,4 +1,4 @@
-import { condition, defineSignal, defineUpdate, setHandler } from '@temporalio/workflow';
+import { condition, defineQuery, defineSignal, defineUpdate, setHandler } from '@temporalio/workflow';
 import { type BrowserRequest, messages, type Outcome, type Resume } from './contract.js';
 
 /** What the mailbox asks of its run. */
@@ -24,6 +24,7 @@ export class Mailbox {
       if (run.mayResume(resume.visit.browser)) this.#resumes.set(resume.turn, resume.visit);
     });
     setHandler(defineSignal<[id: unknown]>(messages.answer), (id) => void this.answeredWaits.add(id));
+    setHandler(defineQuery(messages.latest), () => this.outcome);
     setHandler(
       defineUpdate<Outcome | undefined, [afterTurn: number]>(messages.outcome),
       async (afterTurn) => {

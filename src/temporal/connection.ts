@@ -1,9 +1,11 @@
-import { Client, Connection, type TLSConfig } from '@temporalio/client';
-import { AuthError, isError, messageOf } from '../base/errors.js';
+import { Client, Connection, type ConnectionOptions, type TLSConfig } from '@temporalio/client';
+import { AuthError, hasCode, isError, messageOf } from '../base/errors.js';
 import type { Keyring } from '../base/keyring.js';
 import { second } from '../base/limits.js';
 import type { TemporalSettings } from '../config/schema.js';
 import { dataConverterFor } from './codec.js';
+
+const [deadlineExceeded, resourceExhausted] = [4, 8];
 
 /** The options that a client's connection and a worker's have in common. An API key turns TLS on. */
 export function connectionOptions({ address, apiKey, tls }: TemporalSettings): {
@@ -25,24 +27,36 @@ export function connectionOptions({ address, apiKey, tls }: TemporalSettings): {
 }
 
 /** A client that connects on first use, so that a site starts, and serves those logged in, while Temporal is down. */
-export function createClient(settings: TemporalSettings, keyring: Keyring): Client {
+export function createClient(settings: TemporalSettings, keyring: Keyring, options: ConnectionOptions = {}): Client {
   const connection = Connection.lazy({
     ...connectionOptions(settings),
     metadata: { 'temporal-namespace': settings.namespace },
     // gRPC would otherwise wait up to two minutes before it tries a restarted server.
-    channelArgs: { 'grpc.initial_reconnect_backoff_ms': second / 4, 'grpc.max_reconnect_backoff_ms': second },
+    channelArgs: {
+      'grpc.initial_reconnect_backoff_ms': second / 4,
+      'grpc.max_reconnect_backoff_ms': second,
+      // Otherwise a new connection would be given the socket of one that has gone silent.
+      'grpc.use_local_subchannel_pool': 1,
+    },
+    ...options,
   });
-  return new Client({ connection, namespace: settings.namespace, dataConverter: dataConverterFor(keyring) });
+  return new Client({
+    connection,
+    namespace: settings.namespace,
+    dataConverter: dataConverterFor(keyring),
+    // A terminated run would otherwise answer a query as if it were still paused.
+    workflow: { queryRejectCondition: 'NOT_OPEN' },
+  });
 }
 
 /** Names a failed call to Temporal. */
 export function temporalUnavailable({ address }: TemporalSettings, cause: unknown): AuthError {
   const reason = messageOf(rootCause(cause)).split('\n')[0];
-  return new AuthError(
-    'temporal_unavailable',
-    `Temporal at ${address} cannot be used (${reason}). Start it, or correct the temporal option.`,
-    { cause },
-  );
+  const isSlow = [deadlineExceeded, resourceExhausted].some((code) => hasCode(rootCause(cause), code));
+  const advice = isSlow ? 'It is overloaded, or the way to it is broken.' : 'Start it, or correct the temporal option.';
+  return new AuthError('temporal_unavailable', `Temporal at ${address} cannot be used (${reason}). ${advice}`, {
+    cause,
+  });
 }
 
 /** The error at the bottom of the SDK's wrappers. */

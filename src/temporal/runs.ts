@@ -3,7 +3,6 @@ import {
   ApplicationFailure,
   type Client,
   WithStartWorkflowOperation,
-  type WorkflowExecutionDescription,
   WorkflowFailedError,
   WorkflowNotFoundError,
 } from '@temporalio/client';
@@ -13,49 +12,49 @@ import { AuthError } from '../base/errors.js';
 import type { Keyring } from '../base/keyring.js';
 import { second } from '../base/limits.js';
 import type { Settings } from '../config/schema.js';
-import { createClient, rootCause, temporalUnavailable } from './connection.js';
+import { rootCause, temporalUnavailable } from './connection.js';
+import { diagnose } from './diagnosis.js';
+import { Line, mayPass } from './line.js';
 import { isUnregistered, Searchability } from './search-attributes.js';
 
 /** How soon a dead worker's local activities go to another. */
 const workflowTaskTimeoutMs = 5 * second;
-const diagnosisMs = 1.5 * second;
-const scheduledState = 1;
+const longestDiagnosisMs = 1.5 * second;
 
 /** Talks to runs for the web process. Each method gives an outcome, or nothing if there is none by the deadline. */
 export class Runs {
-  readonly client: Client;
+  readonly line: Line;
   readonly searchability: Searchability;
-  #isClosed = false;
 
   constructor(
     private readonly settings: Settings,
     keyring: Keyring,
   ) {
-    this.client = createClient(settings.temporal, keyring);
-    this.searchability = new Searchability(this.client, settings.logger);
+    this.line = new Line(settings.temporal, keyring);
+    this.searchability = new Searchability(this.line, settings.logger);
   }
 
   /** Starts a run, or joins the one that has this id, and waits for its first outcome. */
   start(id: string, input: Omit<RunInput, 'searchable'>, deadline: number): Promise<Outcome | undefined> {
-    return this.#await(id, deadline, () =>
-      this.#searchableIfPossible((searchable) => this.#updateWithStart(id, { ...input, searchable })),
+    return this.#await(id, deadline, (client) =>
+      this.#searchableIfPossible((searchable) => this.#updateWithStart(client, id, { ...input, searchable })),
     );
   }
 
   /** Starts a run that no browser waits for, unless one with this id is still going. */
   async startAlone(id: string, input: Omit<RunInput, 'searchable'>, deadline: number): Promise<void> {
-    const start = (searchable: boolean) =>
-      this.client.workflow.start(input.context.kind, this.#startOptions(id, { ...input, searchable }));
-    await this.client
-      .withDeadline(deadline, () => this.#searchableIfPossible(start))
-      .catch((error) => Promise.reject(temporalUnavailable(this.settings.temporal, error)));
+    const start = (client: Client) =>
+      this.#searchableIfPossible((searchable) =>
+        client.workflow.start(input.context.kind, this.#startOptions(id, { ...input, searchable })),
+      );
+    await this.line.call(deadline, start).catch((error) => Promise.reject(this.#unavailable(error)));
   }
 
   /** A run's last outcome, however long that takes, and through any outage. */
   async ending(id: string): Promise<Outcome> {
-    for (; !this.#isClosed; await sleep(second, undefined, { ref: false })) {
+    for (; !this.line.isClosed; await sleep(second, undefined, { ref: false })) {
       try {
-        return await this.client.workflow.getHandle(id).result().catch(outcomeOfFailure);
+        return await this.line.client.workflow.getHandle(id).result().catch(outcomeOfFailure);
       } catch (error) {
         if (error instanceof AuthError || error instanceof WorkflowNotFoundError) throw error;
       }
@@ -83,12 +82,14 @@ export class Runs {
    * Those who wait for the same one share one update, of which a run may have ten.
    */
   after(id: string, turn: number, deadline: number): Promise<Outcome | undefined> {
-    return this.#await(id, deadline, () => this.#update(id, turn, `after-turn-${turn}`));
+    return this.#await(id, deadline, (client) =>
+      client.workflow.getHandle(id).executeUpdate(messages.outcome, { args: [turn], updateId: `after-turn-${turn}` }),
+    );
   }
 
-  /** The outcome that the run stands at. */
+  /** The outcome that a run stands at, once it has had one. Asking adds nothing to its history. */
   latest(id: string, deadline: number): Promise<Outcome | undefined> {
-    return this.#await(id, deadline, () => this.#update(id, 0));
+    return this.#await(id, deadline, (client) => client.workflow.getHandle(id).query(messages.latest));
   }
 
   /** Ends a paused run, and gives it a moment to undo what it made before its successor starts. */
@@ -99,8 +100,7 @@ export class Runs {
   }
 
   close(): Promise<void> {
-    this.#isClosed = true;
-    return this.client.connection.close();
+    return this.line.close();
   }
 
   async #searchableIfPossible<Result>(start: (searchable: boolean) => Promise<Result>): Promise<Result> {
@@ -128,57 +128,60 @@ export class Runs {
     };
   }
 
-  #updateWithStart(id: string, input: RunInput): Promise<Outcome> {
+  #updateWithStart(client: Client, id: string, input: RunInput): Promise<Outcome> {
     const options = { ...this.#startOptions(id, input), workflowIdReusePolicy: 'REJECT_DUPLICATE' } as const;
     const startWorkflowOperation = new WithStartWorkflowOperation(input.context.kind, options);
-    return this.client.workflow.executeUpdateWithStart(messages.outcome, {
+    return client.workflow.executeUpdateWithStart(messages.outcome, {
       args: [0],
       updateId: 'after-turn-0',
       startWorkflowOperation,
     });
   }
 
-  #update(id: string, turn: number, updateId?: string): Promise<Outcome> {
-    return this.client.workflow.getHandle(id).executeUpdate(messages.outcome, { args: [turn], updateId });
-  }
-
   async #signal(id: string, name: string, argument: unknown, deadline: number): Promise<void> {
     try {
-      await this.client.withDeadline(deadline, () => this.client.workflow.getHandle(id).signal(name, argument));
+      await this.line.call(deadline, (client) => client.workflow.getHandle(id).signal(name, argument));
     } catch (error) {
       // A run that has closed needs no signal: its result says how it ended.
-      if (!(error instanceof WorkflowNotFoundError)) throw temporalUnavailable(this.settings.temporal, error);
+      if (!(error instanceof WorkflowNotFoundError)) throw this.#unavailable(error);
     }
   }
 
   /**
-   * An update fails when the run has closed, when nothing came in time, and when Temporal is away.
-   * The run's description tells which.
+   * Asking fails when the run has closed, when nothing came in time, and when Temporal is away.
+   * The run's description tells which, and has the last part of the time for that.
    */
-  async #await(id: string, deadline: number, update: () => Promise<Outcome>): Promise<Outcome | undefined> {
+  async #await(id: string, deadline: number, ask: (client: Client) => Promise<Outcome>): Promise<Outcome | undefined> {
+    const diagnosisMs = Math.min(this.settings.responseTimeout / 10, longestDiagnosisMs);
     try {
-      return await this.client.withDeadline(deadline, update);
+      return await this.line.call(deadline - diagnosisMs, ask);
     } catch (error) {
+      if (error instanceof AuthError || mayPass(error)) throw this.#unavailable(error);
       if (rootCause(error) instanceof AuthError) throw rootCause(error);
-      const handle = this.client.workflow.getHandle(id);
-      return this.client
-        .withDeadline(Date.now() + diagnosisMs, async () => {
-          const description = await handle.describe();
-          if (description.status.name !== 'RUNNING') return handle.result().catch(outcomeOfFailure);
-          this.settings.logger.warn(
-            diagnose(description) ?? 'A step is slow, or is being retried. Whoever asked was told to wait.',
-            { run: id },
-          );
-          return undefined;
-        })
+      return this.line
+        .call(Date.now() + longestDiagnosisMs, (client) => this.#examine(client, id))
         .catch((second) => {
-          if (second instanceof AuthError) throw second;
           // Temporal has forgotten the run, as it does once the namespace's retention has passed.
           if (error instanceof WorkflowNotFoundError && second instanceof WorkflowNotFoundError)
             throw new AuthError('expired');
-          throw temporalUnavailable(this.settings.temporal, second instanceof WorkflowNotFoundError ? error : second);
+          throw this.#unavailable(second instanceof WorkflowNotFoundError ? error : second);
         });
     }
+  }
+
+  async #examine(client: Client, id: string): Promise<Outcome | undefined> {
+    const handle = client.workflow.getHandle(id);
+    const description = await handle.describe();
+    if (description.status.name !== 'RUNNING') return handle.result().catch(outcomeOfFailure);
+    const problem = await diagnose(client, description);
+    this.settings.logger.warn(problem ?? 'A step is slow, or is being retried. Whoever asked was told to wait.', {
+      run: id,
+    });
+    return undefined;
+  }
+
+  #unavailable(error: unknown): AuthError {
+    return error instanceof AuthError ? error : temporalUnavailable(this.settings.temporal, error);
   }
 }
 
@@ -188,15 +191,4 @@ function outcomeOfFailure(error: unknown): Outcome {
   const outcome = error.cause instanceof ApplicationFailure && error.cause.details?.[0];
   if (outcome) return outcome as Outcome;
   throw new AuthError('cancelled', 'An operator ended the run.', { cause: error });
-}
-
-/** Says so if it is the workers that hold a run up. */
-export function diagnose({ raw, taskQueue }: WorkflowExecutionDescription): string | undefined {
-  const task = raw.pendingWorkflowTask;
-  if ((task?.attempt ?? 0) > 2)
-    return 'The workers keep failing this run. See their logs: the usual cause is an encryptionKey that differs from this one.';
-  if (task?.state === scheduledState || raw.pendingActivities?.some((activity) => activity.state === scheduledState)) {
-    return `No worker has taken this run from the task queue "${taskQueue}". Start one: npx durable-social-auth worker <config>`;
-  }
-  return undefined;
 }

@@ -43,7 +43,7 @@ export class Searchability {
   #hasWarned = false;
 
   constructor(
-    private readonly client: Client,
+    private readonly line: { readonly client: Client },
     private readonly logger: Logger,
   ) {}
 
@@ -61,7 +61,7 @@ export class Searchability {
   async check(): Promise<void> {
     this.#nextCheckAt = Date.now() + minute;
     try {
-      this.#isSearchable = (await areRegistered(this.client)) || (await this.#register());
+      this.#isSearchable = (await areRegistered(this.line.client)) || (await this.#register());
     } catch {
       // Temporal is away. The login that finds that out will say so.
       this.#nextCheckAt = Date.now() + second;
@@ -69,15 +69,15 @@ export class Searchability {
   }
 
   async #register(): Promise<boolean> {
-    const { namespace } = this.client.options;
-    const { operatorService } = this.client.connection as Connection;
+    const { namespace } = this.line.client.options;
+    const { operatorService } = this.line.client.connection as Connection;
     const refusals: unknown[] = [];
     // One at a time, as a request that names one which exists is refused whole.
     for (const name of names) {
       const add = () => operatorService.addSearchAttributes({ namespace, searchAttributes: { [name]: keywordType } });
-      await this.client.withDeadline(Date.now() + callTimeoutMs, add).catch((refusal) => refusals.push(refusal));
+      await this.line.client.withDeadline(Date.now() + callTimeoutMs, add).catch((refusal) => refusals.push(refusal));
     }
-    if (await areRegistered(this.client)) return true;
+    if (await areRegistered(this.line.client)) return true;
     if (refusals.length === 0) this.#nextCheckAt = Date.now() + second;
     else if (!this.#hasWarned) {
       this.#hasWarned = true;

@@ -104,7 +104,9 @@ export async function createSocialAuth(config: SocialAuthConfig): Promise<Social
     codecRouter: (options) => createCodecRouter(site, options),
     ready: () =>
       checkReadiness(storage, () =>
-        runs.client.workflowService.describeNamespace({ namespace: runs.client.options.namespace }),
+        runs.line.call(Date.now() + 2 * second, ({ workflowService, options: { namespace } }) =>
+          workflowService.describeNamespace({ namespace }),
+        ),
       ),
     async close() {
       await accessTokens.close();

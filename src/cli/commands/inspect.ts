@@ -1,6 +1,6 @@
 import { EncryptionCodec } from '../../temporal/codec.js';
+import { diagnose } from '../../temporal/diagnosis.js';
 import { listingOf } from '../../temporal/directory.js';
-import { diagnose } from '../../temporal/runs.js';
 import { type TimelineEntry, timelineOf } from '../../temporal/timeline.js';
 import { type Command, columns, exitCodes } from '../command.js';
 import { timeText, withTemporal } from '../temporal.js';
@@ -14,7 +14,7 @@ export const run: Command = (invocation) =>
     const timeline = await timelineOf(handle, new EncryptionCodec(keyring));
     const open = listing.isOpen ? timeline.findLast(({ result }) => result === 'open') : undefined;
     const error = listing.status === 'done' ? undefined : timeline.findLast((entry) => entry.error)?.error;
-    const problem = listing.isOpen ? diagnose(description) : undefined;
+    const problem = listing.isOpen ? await diagnose(client, description) : undefined;
 
     const facts = [
       ['Run', listing.id],
