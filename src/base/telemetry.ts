@@ -4,6 +4,8 @@ import { AuthError, hasCode } from './errors.js';
 
 const scope = 'durable-social-auth';
 const api = loadApi();
+/** OpenTelemetry's own buckets are meant for milliseconds. */
+const stepSeconds = [0.002, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 120];
 
 function loadApi(): typeof OpenTelemetry | undefined {
   try {
@@ -24,6 +26,21 @@ export function currentTrace(): Record<string, string> | undefined {
 /** Counts an outcome that reached a client. */
 export function countOutcome(attributes: { backend: string; workflow: string; outcome: string }): void {
   api?.metrics.getMeter(scope).createCounter('social_auth.outcomes').add(1, attributes);
+}
+
+/** Counts a reply of the router. */
+export function countReply(attributes: { backend: string; reply: string }): void {
+  api?.metrics.getMeter(scope).createCounter('social_auth.replies').add(1, attributes);
+}
+
+/** Counts the runs that a web process has started, and that have had no outcome yet. */
+export function countRunsInFlight(change: 1 | -1): void {
+  api?.metrics.getMeter(scope).createUpDownCounter('social_auth.runs.in_flight').add(change);
+}
+
+/** Records how many deletions, waits or sign-ups a worker has found with no run. */
+export function recordOrphans(kind: string, count: number): void {
+  api?.metrics.getMeter(scope).createGauge('social_auth.orphans').record(count, { kind });
 }
 
 interface StepFacts {
@@ -57,7 +74,9 @@ export function traceStep<Result>(
       throw error;
     } finally {
       const seconds = (performance.now() - startedAt) / 1000;
-      meter.createHistogram('social_auth.step.duration', { unit: 's' }).record(seconds, { backend, step });
+      meter
+        .createHistogram('social_auth.step.duration', { unit: 's', advice: { explicitBucketBoundaries: stepSeconds } })
+        .record(seconds, { backend, step });
       span.end();
     }
   });

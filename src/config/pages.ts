@@ -1,7 +1,7 @@
 /** What each built-in page is given. All of it is plain text: escape it. */
 export interface PageProps {
-  /** Something was refused or broke. */
-  error: { code: string; message: string; startAgainUrl: string };
+  /** Something was refused or broke. `reference` is what support needs to find the cause. */
+  error: { code: string; message: string; startAgainUrl: string; reference?: string };
   /** A run has no outcome yet. The response's `Refresh` header also leads to `refreshUrl`. */
   waiting: { refreshUrl: string };
   /** Asks someone who is logged in whether to link a provider. Its form posts to `action`. */

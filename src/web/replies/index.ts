@@ -1,14 +1,24 @@
 // The one place that turns what came of a request, an error too, into its reply.
 import type { Request, Response } from 'express';
 import { isPlainObject } from '../../base/json.js';
+import { countReply } from '../../base/telemetry.js';
+import { constantCase } from '../../base/text.js';
 import type { App } from '../../setup/app.js';
 import type { Result } from '../result.js';
-import { errorReply, problemReply } from './errors.js';
+import { asAuthError, errorReply, problemReply } from './errors.js';
 import { type HttpReply, send } from './send.js';
 
 /** Answers a request. `fromOnLogin` is what the app's hook returned, for a JSON reply. */
 export function reply(app: App, req: Request, res: Response, result: Result, fromOnLogin?: unknown): Promise<void> {
+  const backend = app.backends.get(result.backend ?? String(req.params?.backend))?.name ?? '';
+  countReply({ backend, reply: nameOf(result) });
   return send(app.settings.pages, req, res, replyTo(app, req, result, isPlainObject(fromOnLogin) ? fromOnLogin : {}));
+}
+
+/** An error's code, or else the result's kind, written as codes are. */
+function nameOf(result: Result): string {
+  if (result.kind === 'error') return asAuthError(result.error).code;
+  return result.kind === 'refused' ? result.problem.code : constantCase(result.kind).toLowerCase();
 }
 
 function replyTo(app: App, req: Request, result: Result, fromOnLogin: object): HttpReply {

@@ -31,11 +31,13 @@ const emailField = html`<label for="email">Email address</label><input id="email
 
 /** The built-in pages. None has a script: mail scanners run scripts, and some people cannot. */
 export const builtInPages: Pages = {
-  error: ({ code, message, startAgainUrl }) =>
-    layout(
-      'That did not work',
-      html`<p role="alert">${message}</p><p><a href="${startAgainUrl}">Start again</a></p><small>Error code: <code>${code}</code></small>`,
-    ),
+  error: ({ code, message, startAgainUrl, reference }) =>
+    code === 'busy'
+      ? layout('One moment', html`<p role="status">${message}</p><small>Error code: <code>${code}</code></small>`)
+      : layout(
+          'That did not work',
+          html`<p role="alert">${message}</p><p><a href="${startAgainUrl}">Start again</a></p><small>Error code: <code>${code}</code><br>Reference: <code>${reference}</code></small>`,
+        ),
 
   waiting: ({ refreshUrl }) =>
     layout(
