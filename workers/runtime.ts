@@ -2,6 +2,7 @@ import { DefaultLogger, type LogEntry, makeTelemetryFilterString, Runtime } from
 import { messageOf } from '../src/base/errors.js';
 import type { Logger } from '../src/base/logger.js';
 import { scrub } from '../src/base/secrets.js';
+import { backgroundQueueOf } from '../workflows/contract.js';
 
 /** The activities log these themselves, with the secrets taken out, and a failed run is an outcome like any other. */
 const alreadyLogged = /^(Activity|Workflow) failed$/;
@@ -16,7 +17,7 @@ let currentLogger: Logger | undefined;
  * An app with Temporal workers of its own has a runtime already, and keeps it.
  */
 export function useRuntime(logger: Logger, taskQueue: string): void {
-  ownTaskQueues.add(taskQueue);
+  ownTaskQueues.add(taskQueue).add(backgroundQueueOf(taskQueue));
   currentLogger = logger;
   if (Runtime._instance || Runtime.instantiator) return;
   Runtime.install({

@@ -1,6 +1,9 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import { Client } from '@temporalio/client';
 import { NativeConnection, Worker } from '@temporalio/worker';
 import { createActivities } from '../activities/runner/activities.js';
+import { Bulkheads } from '../activities/runner/bulkheads.js';
+import { watchForOrphans } from '../src/accounts/orphans/watching.js';
 import { keepWarm } from '../src/backends/connections/index.js';
 import { hasCode, messageOf } from '../src/base/errors.js';
 import { second } from '../src/base/limits.js';
@@ -9,13 +12,16 @@ import type { SocialAuthConfig } from '../src/config/options.js';
 import { type App, openApp } from '../src/setup/app.js';
 import { dataConverterFor } from '../src/temporal/codec.js';
 import { connectionOptions, temporalUnavailable } from '../src/temporal/connection.js';
+import { fatesOf } from '../src/temporal/fates.js';
 import { checkReadiness, type Readiness } from '../src/temporal/readiness.js';
-import type { StepCall } from '../workflows/contract.js';
+import { backgroundQueueOf, type StepCall } from '../workflows/contract.js';
 import { loadBundle } from './bundle.js';
 import { useRuntime } from './runtime.js';
 
 /** How long a stopping worker lets its steps finish. */
 const drainMs = 25 * second;
+const appStepsAtOnce = 100;
+const deletionsAtOnce = 8;
 /** A connection that has gone silent is given up in six seconds. */
 const keepAlive = { interval: 3 * second, timeout: 3 * second };
 /** Temporal drops a client whose HTTP/2 pings come that often. They are sent only in a silence, which this call prevents. */
@@ -43,7 +49,7 @@ export interface RunningWorker {
 
 /** A worker that Temporal has answered. */
 interface Connected {
-  worker: Worker;
+  workers: Worker[];
   connection: NativeConnection;
   ping(): Promise<unknown>;
 }
@@ -59,7 +65,7 @@ export async function startWorker(config: SocialAuthConfig, options: WorkerOptio
   const stopped = connecting
     .then((connected) => {
       current = connected;
-      return connected && poll(connected, stopping.signal);
+      return connected && poll(app, connected, stopping);
     })
     .finally(app.storage.close);
   // If it cannot connect, `stopped` closes the storage and then rejects with the reason.
@@ -70,7 +76,7 @@ export async function startWorker(config: SocialAuthConfig, options: WorkerOptio
     stopped,
     ready: () =>
       checkReadiness(app.storage, async () =>
-        current?.worker.getState() === 'RUNNING' ? current.ping() : Promise.reject(new Error('It is not polling.')),
+        current?.workers.every(isPolling) ? current.ping() : Promise.reject(new Error('It is not polling.')),
       ),
     async stop() {
       stopping.abort();
@@ -87,7 +93,7 @@ async function connect(app: App, options: WorkerOptions): Promise<Connected> {
   const ping = () => connection.workflowService.describeNamespace({ namespace: temporal.namespace });
   try {
     await ping().catch(unavailable);
-    return { connection, ping, worker: await createWorker(app, connection, options) };
+    return { connection, ping, workers: await createWorkers(app, connection, options) };
   } catch (error) {
     await connection.close();
     throw error;
@@ -107,11 +113,28 @@ async function connectPatiently(app: App, options: WorkerOptions, signal: AbortS
   return undefined;
 }
 
-async function poll({ worker, connection }: Connected, signal: AbortSignal): Promise<void> {
-  const running = worker.run().finally(keepWarm());
-  const shutDown = () => worker.getState() === 'RUNNING' && worker.shutdown();
+function isPolling(worker: Worker): boolean {
+  return worker.getState() === 'RUNNING';
+}
+
+async function poll(app: App, { workers, connection }: Connected, stopping: AbortController): Promise<void> {
+  const { signal } = stopping;
+  const shutDown = () => {
+    for (const worker of workers.filter(isPolling)) worker.shutdown();
+  };
+  // A fatal error of one stops the other too.
+  const runs = workers.map((worker) => worker.run().finally(() => stopping.abort()));
+  const running = Promise.allSettled(runs)
+    .then(() => Promise.all(runs))
+    .finally(keepWarm());
   if (signal.aborted) shutDown();
   signal.addEventListener('abort', shutDown);
+  const client = new Client({
+    connection,
+    namespace: app.settings.temporal.namespace,
+    dataConverter: dataConverterFor(app.keyring),
+  });
+  void watchForOrphans(app, (open) => fatesOf(client, open), signal);
   const beat = () => connection.withDeadline(Date.now() + pulseMs, () => connection.workflowService.getSystemInfo({}));
   const pulse = setInterval(() => beat().catch(() => undefined), pulseMs);
   await running.finally(() => {
@@ -126,28 +149,47 @@ async function disconnect(connection: NativeConnection): Promise<void> {
   Reflect.get(connection, 'callContextStorage')?.disable();
 }
 
-async function createWorker(
+/** One for the logins' task queue, and one for the background's, so that no backlog there holds a login up. */
+async function createWorkers(
   app: App,
   connection: NativeConnection,
   { concurrency = 40, maxCachedWorkflows = Math.max(100, 2 * concurrency) }: WorkerOptions,
-): Promise<Worker> {
+): Promise<Worker[]> {
   const { namespace, taskQueue } = app.settings.temporal;
-  return Worker.create({
+  const bulkheads = new Bulkheads(concurrency, app.settings.logger);
+  const common = {
     connection,
     namespace,
-    taskQueue,
     workflowBundle: await loadBundle(),
-    activities: createActivities(app, warnOfDifferences(app)),
+    activities: createActivities(app, bulkheads, warnOfDifferences(app)),
     dataConverter: dataConverterFor(app.keyring),
-    maxCachedWorkflows,
-    maxConcurrentWorkflowTaskExecutions: concurrency,
-    maxConcurrentLocalActivityExecutions: 2 * concurrency,
     // A person is waiting, so a dead worker must be noticed in seconds.
     stickyQueueScheduleToStartTimeout: 2 * second,
     maxHeartbeatThrottleInterval: second,
     shutdownGraceTime: drainMs,
     shutdownForceTime: drainMs + 3 * second,
-  });
+  };
+  return Promise.all([
+    Worker.create({
+      ...common,
+      taskQueue,
+      maxCachedWorkflows,
+      maxConcurrentWorkflowTaskExecutions: concurrency,
+      // Each poll holds a place while it waits, and too many would leave none for a new run.
+      maxConcurrentWorkflowTaskPolls: Math.min(Math.max(Math.floor(concurrency / 4), 2), 10),
+      maxConcurrentLocalActivityExecutions: 2 * concurrency,
+      maxConcurrentActivityTaskExecutions: appStepsAtOnce + bulkheads.mostMovedOut,
+    }),
+    Worker.create({
+      ...common,
+      taskQueue: backgroundQueueOf(taskQueue),
+      maxCachedWorkflows: 2 * deletionsAtOnce,
+      maxConcurrentWorkflowTaskExecutions: deletionsAtOnce,
+      maxConcurrentActivityTaskExecutions: concurrency,
+      maxConcurrentWorkflowTaskPolls: 2,
+      maxConcurrentActivityTaskPolls: 2,
+    }),
+  ]);
 }
 
 /** Says once for each way in which a web process's configuration differs from this worker's. */

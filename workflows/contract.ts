@@ -24,6 +24,14 @@ export const messages = {
 /** The activities that end a wait. No app's step can have a colon in its name. */
 export const waitSteps = { takeAnswer: 'wait:take_answer', close: 'wait:close' } as const;
 
+/** For {@link StepReport.goBackTo}: the run's first step, whatever its name. */
+export const firstStep = ':first';
+
+/** The task queue of background steps and deletions. */
+export function backgroundQueueOf(taskQueue: string): string {
+  return `${taskQueue}-background`;
+}
+
 /** The deletion's step after which no record names the user. */
 export const removeLinksStep = 'remove_links';
 
@@ -143,6 +151,10 @@ export interface RunInput {
   notes: Values;
   /** Whether the search attributes are registered. Setting an unregistered one would wedge the run. */
   searchable: boolean;
+  /** The task queue of the background steps. Without it they stay on the run's own. */
+  backgroundQueue?: string;
+  /** For a run that has continued as new: the step that it goes on from, and the number of its next attempt. */
+  continued?: { step: string; attempt: number };
 }
 
 /** The `resume` signal. */
@@ -242,6 +254,10 @@ export interface StepReport {
   hasAnswer?: boolean;
   /** Another run is signing this person up: call the step again shortly. */
   busy?: boolean;
+  /** With `busy`: the step's provider may hang, so it is called again at once, as a regular activity. */
+  movesOut?: boolean;
+  /** How long the step spent in the app's code or at the provider. */
+  outsideMs?: number;
   /** The visiting browser gave its proof, and the run is now its own. */
   transfer?: boolean;
   /** The pipeline is through, but its user may not log in. What it made stays. */
@@ -309,6 +325,8 @@ export type Outcome = (Ending | Pause | Wait) & {
   farewell?: { browser: string; response: StepResponse; session: Changes };
   session: Changes;
   summary: Summary;
+  /** The steps' `outsideMs` so far. It is missing once the run has slept, as before a retry. */
+  outsideMs?: number | undefined;
   /** An operator reset the run, so this is a rerun of something that already had its outcome. */
   wasReset: boolean;
 };

@@ -69,6 +69,7 @@ async function undo(run: Run): Promise<void> {
 /** Gives background work a moment, so that the outcome can say how it went. A retry ends that early. */
 async function giveHeadStart(run: Run, work: Promise<unknown>): Promise<void> {
   const summary = 'Head start for the background steps';
+  run.outsideMs = undefined;
   const scope = new CancellationScope();
   const timeUpOrRetrying = scope.run(() => condition(() => run.display.isRetrying, run.plan.headStartMs, { summary }));
   await Promise.race([work, timeUpOrRetrying.catch(() => {})]);

@@ -4,6 +4,7 @@ import {
   CancellationScope,
   CancelledFailure,
   condition,
+  continueAsNew,
   workflowInfo,
 } from '@temporalio/workflow';
 import type {
@@ -13,7 +14,6 @@ import type {
   Outcome,
   Pause,
   Problem,
-  RunContext,
   RunInput,
   RunPlan,
   StepCall,
@@ -22,6 +22,7 @@ import type {
   StepResponse,
   Wait,
 } from './contract.js';
+import { firstStep } from './contract.js';
 import { Display } from './display.js';
 import { Mailbox } from './mailbox.js';
 import { Memory } from './memory.js';
@@ -68,8 +69,10 @@ export class Run {
   stopped?: 'cancelled' | 'replaced';
   /** A step has opened a wait for the app, which must be closed however the run ends. */
   hasWaited = false;
+  /** What {@link Outcome} says of it. */
+  outsideMs: number | undefined = 0;
 
-  readonly #context: RunContext;
+  readonly #input: RunInput;
   readonly #mailbox: Mailbox;
   #upcoming: StepPlan[];
   #state: State = { name: 'starting' };
@@ -81,8 +84,9 @@ export class Run {
     this.plan = input.plan;
     this.memory = new Memory(input);
     this.display = new Display(this.memory, input.searchable);
-    this.#context = input.context;
-    this.#upcoming = [...input.plan.steps];
+    this.#input = input;
+    const { steps } = input.plan;
+    this.#upcoming = steps.slice(input.continued ? steps.findIndex(({ name }) => name === input.continued?.step) : 0);
     CancellationScope.current().cancelRequested.catch(() => {
       this.stopped ??= 'cancelled';
     });
@@ -169,11 +173,28 @@ export class Run {
     return outcome;
   }
 
+  /** The task queue of a step, if that is not the run's own. */
+  queueOf(step: StepPlan): string | undefined {
+    return this.plan.background.includes(step) ? this.#input.backgroundQueue : undefined;
+  }
+
+  /** The number of a step's first attempt in this history. */
+  firstAttemptAt({ name }: StepPlan): number {
+    const { continued } = this.#input;
+    return continued?.step === name ? continued.attempt : 1;
+  }
+
+  /** Goes on from a step in a new history. Only a run that has no browser may: its outcomes are not carried over. */
+  continueAsNew({ name: step }: StepPlan, attempt: number): Promise<never> {
+    const { state, notes } = this.memory.forStep;
+    return continueAsNew({ ...this.#input, state, notes, continued: { step, attempt } } satisfies RunInput);
+  }
+
   /** The input for one attempt at a step. */
   callFor(step: StepPlan, attempt: number): StepCall {
     const state = this.#state;
     return {
-      context: this.#context,
+      context: this.#input.context,
       ...this.memory.forStep,
       turn: this.#mailbox.turn + 1,
       attempt,
@@ -189,6 +210,7 @@ export class Run {
   /** Takes in a step's report. */
   absorb(step: StepPlan, report: StepReport): void {
     this.memory.absorb(report);
+    if (this.outsideMs !== undefined) this.outsideMs += report.outsideMs ?? 0;
     const skipped = this.#upcoming.splice(0, report.skip);
     this.fused.push(...(report.fused ?? []));
     if (!report.hasNothingToUndo || report.hasTakenOver) this.begun.add(step);
@@ -203,7 +225,7 @@ export class Run {
     if (report.goBackTo) {
       const { steps } = this.plan;
       const isDue = (one: StepPlan) => one.name === report.goBackTo || one === step || this.#upcoming.includes(one);
-      this.#upcoming = steps.slice(steps.findIndex(isDue));
+      this.#upcoming = steps.slice(report.goBackTo === firstStep ? 0 : steps.findIndex(isDue));
     }
   }
 
@@ -223,11 +245,12 @@ export class Run {
       turn: this.#mailbox.turn + 1,
       at: Date.now(),
       browser,
-      next: this.#context.next,
-      frontEnd: this.#context.frontEnd,
+      next: this.#input.context.next,
+      frontEnd: this.#input.context.frontEnd,
       farewell: this.#finalReply,
       session,
       summary,
+      outsideMs: this.outsideMs,
       wasReset: wasReset(),
     };
     this.display.published(news);

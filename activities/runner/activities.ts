@@ -1,13 +1,13 @@
 import { Context } from '@temporalio/activity';
 import { AuthError } from '../../src/base/errors.js';
-import { second } from '../../src/base/limits.js';
 import { traceStep } from '../../src/base/telemetry.js';
 import { within } from '../../src/base/time.js';
 import { type AnyStep, isBackground, marksOf, undoNameOf } from '../../src/pipeline/step.js';
 import type { StepCall, StepReport } from '../../workflows/contract.js';
 import { traitsOf } from './built-in.js';
+import type { Bulkheads } from './bulkheads.js';
 import { contextFor, type Services } from './context.js';
-import { runDeletionStep } from './deletion.js';
+import { counted, runDeletionStep } from './deletion.js';
 import { toFailure } from './faults.js';
 import { backward, forward, type Work } from './forward.js';
 import { type RunStep, runFused } from './fusion.js';
@@ -28,6 +28,7 @@ interface Job {
  */
 export function createActivities(
   services: Services,
+  bulkheads: Bulkheads,
   onStart: (call: StepCall, run: string) => void,
 ): Record<string, Activity> {
   const [others, ofDeletion] = [jobsOf(services.steps), deletionJobsOf(services.deleteSteps)];
@@ -35,27 +36,35 @@ export function createActivities(
     const { work, step } = (call.context.kind === 'delete_user' ? ofDeletion : others).get(name) ?? {
       work: missingStep,
     };
-    const run = Context.current().info.workflowExecution?.workflowId ?? '';
+    const { workflowExecution, isLocal } = Context.current().info;
+    const run = workflowExecution?.workflowId ?? '';
     const facts = { run, backend: call.context.backend, step: name, attempt: call.attempt };
     const origin = { call, isAppStep: false, isBackground: step !== undefined && isBackground(step) };
+    const callsProvider = traitsOf(step)?.callsProvider;
+    let leftAt: number | undefined;
     const enterApp = () => {
       origin.isAppStep = !traitsOf(step);
+      // A built-in step is local unless it waits for something else, such as a mail server.
+      if (origin.isAppStep || callsProvider || !isLocal) leftAt = performance.now();
     };
     try {
       if (call.sequence === 0) onStart(call, run);
-      const report = traceStep({ ...facts, trace: call.context.trace }, () =>
-        work(name, contextFor(services, run, call), enterApp),
-      );
+      const context = contextFor(services, run, call);
+      const attempt = () => traceStep({ ...facts, trace: call.context.trace }, () => work(name, context, enterApp));
+      const working = callsProvider ? bulkheads.pass({ ...facts, isLocal }, attempt) : attempt();
       // Temporal knows only the timeout of all the fused steps together.
       const timeoutMs = call.fusable?.[name];
-      return await (timeoutMs ? within(timeoutMs, report, timedOut) : report);
+      const report = await (timeoutMs ? within(timeoutMs, working, timedOut) : working);
+      if (!report) return { ...lastReportOf(context), busy: true, movesOut: true };
+      return { ...report, outsideMs: leftAt && Math.round(performance.now() - leftAt) };
     } catch (error) {
       throw toFailure(error, origin, services.settings.logger, facts);
     }
   };
   const activity: Activity = (call) => {
     const temporal = Context.current();
-    const heartbeats = temporal.info.isLocal ? undefined : setInterval(() => temporal.heartbeat(), second);
+    const { heartbeatTimeoutMs } = temporal.info;
+    const heartbeats = heartbeatTimeoutMs ? setInterval(() => temporal.heartbeat(), heartbeatTimeoutMs / 4) : undefined;
     return runFused(runStep, temporal.info.activityType, call).finally(() => clearInterval(heartbeats));
   };
   // Temporal calls `default` for a name that it does not find.
@@ -77,7 +86,7 @@ function deletionJobsOf(steps: Services['deleteSteps']): Map<string, Job> {
     (step: AnyStep): Work =>
     (name, context, enterApp) =>
       runDeletionStep(name, step, context, enterApp);
-  return new Map([...steps].map(([name, step]) => [name, { step, work: closing(step) ?? appsWork(step) }]));
+  return new Map([...steps].map(([name, step]) => [name, { step, work: counted(closing(step) ?? appsWork(step)) }]));
 }
 
 function closing(step: AnyStep): Work | undefined {

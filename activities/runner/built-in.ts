@@ -18,6 +18,8 @@ export interface Traits<Arguments = never> {
   /** How long its pause lasts when `partialTtl` is not set. */
   pauseMs?: number;
   transferable?: boolean;
+  /** It goes through its provider's bulkhead. */
+  callsProvider?: boolean;
   /** A run that gets to this step with no user is a sign-up, whatever `isNew` says. */
   makesUser?: boolean;
   /** It needs the browser, which a wait gives up. So if it has work to do, it is moved before a step that would wait. */

@@ -4,10 +4,11 @@ import { AuthError, hasCode } from '../../src/base/errors.js';
 import { minute } from '../../src/base/limits.js';
 import type { StepArguments } from '../../src/pipeline/arguments.js';
 import { builtIn } from '../runner/built-in.js';
+import { providerAttempts } from '../runner/bulkheads.js';
 import type { BuiltInContext } from '../runner/context.js';
 
 /** Each call has `providerTimeout`, so the activity's own timeout is only a backstop. */
-const options = { retry: { maximumAttempts: 4 }, timeout: 2 * minute };
+const traits = { callsProvider: true, options: { retry: { maximumAttempts: providerAttempts }, timeout: 2 * minute } };
 
 /** Spends the code once, however often a crash makes this run. */
 export const exchangeCode = builtIn(
@@ -17,7 +18,7 @@ export const exchangeCode = builtIn(
     const { tokens, isRepeat } = await context.storage.codeExchanges.begin<Tokens>(context.run);
     context.privateState.tokens = tokens ?? (await exchange(context, isRepeat));
   },
-  { options },
+  traits,
 );
 
 async function exchange(
@@ -53,5 +54,5 @@ export const fetchProfile = builtIn(
     privateState.callback = undefined;
     return { response: { ...tokens, ...profile } };
   },
-  { options },
+  traits,
 );

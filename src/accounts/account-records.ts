@@ -23,6 +23,8 @@ export interface AccountRecord {
   unrecordedSessionsEnded?: boolean;
   /** The lock. It outlasts the deletion, which may only anonymise the user. */
   deletion?: 'begun' | 'finished';
+  /** How many steps the deletion has done. If its run has done more, a backup has been restored. */
+  stepsDone?: number;
   /**
    * What a deletion has seen of a row whose id can be given again: it has `marked` the row for removal, the row is
    * `gone`, or every record of the user is too, and so the id is `free`.
@@ -42,6 +44,16 @@ export class Accounts {
 
   constructor(db: mongo.Db) {
     this.#accounts = db.collection('social_auth_accounts');
+  }
+
+  createIndexes(): Promise<unknown> {
+    return this.#accounts.createIndex({ deletion: 1 }, { partialFilterExpression: { deletion: 'begun' } });
+  }
+
+  /** The users whose deletion has begun, and has not finished. */
+  async beingDeleted(): Promise<Holder[]> {
+    const records = await this.#accounts.find({ deletion: 'begun' }).toArray();
+    return records.map(({ _id: userId, generation = 0 }) => ({ userId, generation }));
   }
 
   find(userId: string): Promise<AccountRecord | null> {
@@ -85,12 +97,23 @@ export class Accounts {
   /** Locks a user out, and forgets all else of them. It says no if their id has passed to another user. */
   async markDeletion(holder: Holder, deletion: 'begun' | 'finished'): Promise<boolean> {
     // `finished` sorts after `begun`, and a late lock must not take it back.
-    const lock = [{ $project: { deletion: { $max: ['$deletion', deletion] }, generation: 1, row: 1 } }];
+    const kept = { generation: 1, row: 1, ...(deletion === 'begun' && { stepsDone: 1 }) };
+    const lock = [{ $project: { deletion: { $max: ['$deletion', deletion] }, ...kept } }];
     const write = (upsert: boolean) => this.#accounts.updateOne(filterFor(holder), lock, { upsert });
     const { matchedCount, upsertedCount } = await write(true).catch((error) =>
       hasCode(error, 11000) ? write(false) : Promise.reject(error),
     );
     return matchedCount + upsertedCount === 1;
+  }
+
+  /** Counts a deletion's step as done, unless the lock, or the count of the steps before it, is missing. */
+  async countStep(holder: Holder, doneBefore: number): Promise<boolean> {
+    const filter = {
+      ...filterFor(holder),
+      deletion: 'begun' as const,
+      ...(doneBefore > 0 && { stepsDone: { $gte: doneBefore } }),
+    };
+    return (await this.#accounts.updateOne(filter, { $set: { stepsDone: doneBefore + 1 } })).matchedCount === 1;
   }
 
   /** Notes what a deletion has seen of its user's row. */

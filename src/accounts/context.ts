@@ -49,6 +49,8 @@ export interface PrivateState {
   /** `allowed_to_disconnect` is in the pipeline, so the removal must leave a way to log in. */
   mustKeepLogin?: boolean;
   grants?: Grant[];
+  /** In a deletion: how many steps MongoDB has counted. */
+  stepsDone?: number;
   /** In a deletion: `remove_links` has run. */
   hasRemovedLinks?: boolean;
   /** The run's latest wait for the app. `earlier` is the wait whose answer the step had when it opened this one. */

@@ -80,10 +80,10 @@ export async function openStorage(settings: Settings, keyring: Keyring): Promise
       rateLimits: new RateLimits(db, keyring, settings.rateLimit),
       close,
     };
-    const { reservations, sessions, waits, rateLimits } = storage;
+    const { accounts, reservations, sessions, waits, rateLimits } = storage;
     const expiring = { createIndexes: () => createExpiryIndex(db) };
     const { User, UserSocialAuth, Code } = models;
-    const ours = [UserSocialAuth, Code, reservations, sessions, waits, rateLimits, expiring];
+    const ours = [UserSocialAuth, Code, accounts, reservations, sessions, waits, rateLimits, expiring];
     await createIndexes([...ours, ...(mayBuildIndexes(User) ? [User] : [])]);
     return storage;
   } catch (error) {

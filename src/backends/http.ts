@@ -60,6 +60,21 @@ export interface HttpOptions {
   errorOf?: ErrorReader | undefined;
 }
 
+/** A call that a provider did not answer, or answered with a fault of its own. */
+export interface FailedCall {
+  hasTimedOut: boolean;
+  /** Calls the same endpoint with nothing of anyone's. A provider that is up refuses that, and so it resolves. */
+  trial(): Promise<unknown>;
+}
+
+const trialTimeoutMs = 3 * second;
+const failedCalls = new WeakMap<Error, FailedCall>();
+
+/** The call behind an error, if it is such a one. */
+export function failedCallOf(error: unknown): FailedCall | undefined {
+  return isError(error) ? (failedCalls.get(error) ?? failedCallOf(error.cause)) : undefined;
+}
+
 /** The one way out to a provider. Each call has a timeout and a size limit, and follows no redirect. */
 export class ProviderHttp {
   constructor(readonly options: HttpOptions) {}
@@ -87,15 +102,21 @@ export class ProviderHttp {
       body: body?.toString(),
       signal: abort.signal,
     };
+    let hasTimedOut = false;
     try {
-      return await within(this.options.timeoutMs, this.#receive(url, outgoing, endpoint), () =>
-        unavailable(`${endpoint} did not answer in time.`),
-      );
+      return await within(this.options.timeoutMs, this.#receive(url, outgoing, endpoint), () => {
+        hasTimedOut = true;
+        return unavailable(`${endpoint} did not answer in time.`);
+      });
     } catch (cause) {
       abort.abort();
-      throw cause instanceof AuthError
-        ? cause
-        : unavailable(`${endpoint} cannot be reached (${networkCode(cause)}).`, { cause });
+      const error =
+        cause instanceof AuthError
+          ? cause
+          : unavailable(`${endpoint} cannot be reached (${networkCode(cause)}).`, { cause });
+      const brief = this.with({ timeoutMs: Math.min(this.options.timeoutMs, trialTimeoutMs) });
+      if (error.transient) failedCalls.set(error, { hasTimedOut, trial: () => brief.send(endpoint, { method }) });
+      throw error;
     }
   }
 

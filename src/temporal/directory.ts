@@ -1,7 +1,7 @@
 // Finding runs, for operators.
 import type { Client, WorkflowExecutionInfo } from '@temporalio/client';
 import { defineSearchAttributeKey } from '@temporalio/common';
-import { attributes, runKinds } from '../../workflows/contract.js';
+import { attributes, backgroundQueueOf, runKinds } from '../../workflows/contract.js';
 import { emailKey } from '../base/email.js';
 import { AuthError } from '../base/errors.js';
 import type { Keyring } from '../base/keyring.js';
@@ -12,6 +12,15 @@ import type { TemporalSettings } from '../config/schema.js';
 /** A run that has neither paused nor failed by now has no worker, or a step that hangs. */
 const stuckAfterMs = 30 * second;
 const stillGoing = ['started', 'waiting', 'resumed', 'retrying'];
+/** Where a run's label is not all there is to its status. */
+const queriesByStatus: Record<string, string> = {
+  done: 'ExecutionStatus = "Completed"',
+  terminated: 'ExecutionStatus = "Terminated"',
+  started: 'ExecutionStatus = "Running"',
+};
+
+/** Every status that a run is listed with. */
+export const statuses = [...stillGoing, 'done', 'refused', 'failed', 'expired', 'replaced', 'cancelled', 'terminated'];
 
 type Described = Omit<WorkflowExecutionInfo, 'raw'>;
 
@@ -19,6 +28,8 @@ type Described = Omit<WorkflowExecutionInfo, 'raw'>;
 export interface RunFilter {
   open?: boolean;
   stuck?: boolean;
+  status?: string;
+  since?: Date;
   backend?: string;
   step?: string;
   email?: string;
@@ -51,12 +62,14 @@ export async function* findRuns(
   const uidHashes = filter.uid === undefined ? undefined : keyring.hashes('uid', trim(filter.uid));
   for await (const info of client.workflow.list({ query: queryFor(filter, temporal, keyring) })) {
     const hasUid = uidHashes?.includes(keyword(info, attributes.subject)?.split('.')[1] ?? '') ?? true;
-    if (hasUid || filter.runsOfPerson?.includes(info.workflowId)) yield listingOf(info, temporal);
+    const listing = listingOf(info, temporal);
+    const hasStatus = (filter.status ?? listing.status) === listing.status;
+    if (hasStatus && (hasUid || filter.runsOfPerson?.includes(info.workflowId))) yield listing;
   }
 }
 
 function queryFor(
-  { open, stuck, backend, step, email, uid, runsOfPerson = [] }: RunFilter,
+  { open, stuck, status, since, backend, step, email, uid, runsOfPerson = [] }: RunFilter,
   { taskQueue }: TemporalSettings,
   keyring: Keyring,
 ): string {
@@ -66,10 +79,14 @@ function queryFor(
   const longAgo = quote(new Date(Date.now() - stuckAfterMs).toISOString());
   const orKnown = runsOfPerson.length > 0 ? ` OR WorkflowId IN (${runsOfPerson.map(quote).join(', ')})` : '';
   const conditions = [
-    `TaskQueue = ${quote(taskQueue)} AND WorkflowType IN (${runKinds.map(quote).join(', ')})`,
+    // A deletion that has continued as new is listed once, by its last history.
+    'ExecutionStatus != "ContinuedAsNew"',
+    `TaskQueue IN (${[taskQueue, backgroundQueueOf(taskQueue)].map(quote).join(', ')}) AND WorkflowType IN (${runKinds.map(quote).join(', ')})`,
     open && 'ExecutionStatus = "Running"',
     stuck &&
       `ExecutionStatus = "Running" AND (${attributes.status} IN ("waiting", "retrying") OR StartTime < ${longAgo})`,
+    status && (queriesByStatus[status] ?? `${attributes.status} = ${quote(status)}`),
+    since && `StartTime >= ${quote(since.toISOString())}`,
     backend && `${attributes.backend} = ${quote(backend)}`,
     step && `${attributes.step} = ${quote(step)}`,
     address &&

@@ -7,13 +7,21 @@ import {
   WorkflowNotFoundError,
 } from '@temporalio/client';
 import { defineSearchAttributeKey } from '@temporalio/common';
-import { attributes, messages, type Outcome, type Resume, type RunInput } from '../../workflows/contract.js';
+import {
+  attributes,
+  backgroundQueueOf,
+  messages,
+  type Outcome,
+  type Resume,
+  type RunInput,
+} from '../../workflows/contract.js';
 import { AuthError } from '../base/errors.js';
 import type { Keyring } from '../base/keyring.js';
 import { second } from '../base/limits.js';
 import type { Settings } from '../config/schema.js';
 import { rootCause, temporalUnavailable } from './connection.js';
 import { diagnose } from './diagnosis.js';
+import { type Fate, fatesOf } from './fates.js';
 import { Line, mayPass } from './line.js';
 import { isUnregistered, Searchability } from './search-attributes.js';
 
@@ -82,9 +90,7 @@ export class Runs {
    * Those who wait for the same one share one update, of which a run may have ten.
    */
   after(id: string, turn: number, deadline: number): Promise<Outcome | undefined> {
-    return this.#await(id, deadline, (client) =>
-      client.workflow.getHandle(id).executeUpdate(messages.outcome, { args: [turn], updateId: `after-turn-${turn}` }),
-    );
+    return this.#await(id, deadline, (client) => updateAfter(client, id, turn));
   }
 
   /** The outcome that a run stands at, once it has had one. Asking adds nothing to its history. */
@@ -92,11 +98,24 @@ export class Runs {
     return this.#await(id, deadline, (client) => client.workflow.getHandle(id).query(messages.latest));
   }
 
+  /** A run's first outcome, for no browser. Gives nothing if it has none by the deadline, or Temporal cannot say. */
+  watch(id: string, deadline: number): Promise<Outcome | undefined> {
+    return this.line.call(deadline, (client) => updateAfter(client, id, 0)).catch(() => undefined);
+  }
+
   /** Ends a paused run, and gives it a moment to undo what it made before its successor starts. */
   async replace(id: string, browser: string, turn: number, deadline: number): Promise<void> {
     await this.#signal(id, messages.replace, browser, deadline);
     // Whatever has become of the old run is no reason to refuse the new one.
     await this.after(id, turn, Math.min(deadline, Date.now() + 5 * second)).catch(() => undefined);
+  }
+
+  /** The fate of each of these runs that is not running. */
+  fatesOf(runs: Iterable<string>): Promise<Map<string, Fate>> {
+    const ask = (client: Client) => fatesOf(client, runs);
+    return this.line
+      .call(Date.now() + this.settings.responseTimeout, ask)
+      .catch((error) => Promise.reject(this.#unavailable(error)));
   }
 
   close(): Promise<void> {
@@ -118,10 +137,12 @@ export class Runs {
     const typedSearchAttributes = Object.entries(input.searchable ? values : {})
       .filter(([, value]) => value)
       .map(([name, value]) => ({ key: defineSearchAttributeKey(name, 'KEYWORD'), value }));
+    const { taskQueue } = this.settings.temporal;
+    const backgroundQueue = backgroundQueueOf(taskQueue);
     return {
       workflowId,
-      args: [input],
-      taskQueue: this.settings.temporal.taskQueue,
+      args: [{ ...input, backgroundQueue }],
+      taskQueue: input.context.kind === 'delete_user' ? backgroundQueue : taskQueue,
       workflowIdConflictPolicy: 'USE_EXISTING' as const,
       workflowTaskTimeout: workflowTaskTimeoutMs,
       typedSearchAttributes,
@@ -183,6 +204,12 @@ export class Runs {
   #unavailable(error: unknown): AuthError {
     return error instanceof AuthError ? error : temporalUnavailable(this.settings.temporal, error);
   }
+}
+
+function updateAfter(client: Client, id: string, turn: number): Promise<Outcome> {
+  return client.workflow
+    .getHandle(id)
+    .executeUpdate(messages.outcome, { args: [turn], updateId: `after-turn-${turn}` });
 }
 
 /** A run that broke carries its outcome in its failure. One that an operator ended has none. */

@@ -5,6 +5,8 @@ import { AuthError, defaultPipeline, redirect, step } from 'durable-social-auth'
 import { socialDetails } from 'durable-social-auth/steps';
 import mongoose from 'mongoose';
 import {
+  appFor,
+  calledBack,
   countLinks,
   countUsers,
   everythingIn,
@@ -14,6 +16,7 @@ import {
   someone,
   temporalOf,
 } from '../support/helpers.ts';
+import { form } from '../support/sign-ups.ts';
 
 describe('the step contract', () => {
   let script: Record<string, (args) => unknown> = {};
@@ -179,4 +182,25 @@ describe('the step contract', () => {
     await loggedIn(app);
     assert.equal(attempts, 2);
   });
+});
+
+test('a response past the limit is refused without being read to its end', async (t) => {
+  let pulled = 0;
+  const endless = () =>
+    new Response(new ReadableStream({ pull: (body) => body.enqueue(new Uint8Array(65_536).fill(++pulled)) }));
+  const app = await appFor(t, { pipeline: [endless] });
+  assert.equal((await app.browser().login(someone())).error, 'invalid_step_result');
+  assert.ok(pulled < 10, `${pulled} chunks were read`);
+});
+
+test('reloading a paused login adds nothing to its history, and shows that it was terminated', async (t) => {
+  const app = await appFor(t, { pipeline: [form] });
+  const { browser, url, run, reply } = await calledBack(app, someone({ pause: true }));
+  await reply;
+  const handle = temporalOf(t, app).workflow.getHandle(run);
+  const before = (await handle.describe()).historyLength;
+  for (const _ of [1, 2, 3]) assert.equal((await browser.request(url)).body, 'Form');
+  assert.equal((await handle.describe()).historyLength, before);
+  await handle.terminate();
+  assert.equal((await browser.request(url)).error, 'cancelled');
 });

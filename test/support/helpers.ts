@@ -135,3 +135,20 @@ export async function databaseText(app) {
   const collections = await app.auth.models.User.db.db.collections();
   return JSON.stringify(await Promise.all(collections.map((collection) => collection.find().toArray())));
 }
+
+/** Begins a login in a new browser. Gives its callback's address, its run, and the promise of its first reply. */
+export async function calledBack(app, person = someone(), options = {}) {
+  const browser = app.browser();
+  const url = await browser.authorize(person, options);
+  return { browser, url, run: runOfCallback(url), reply: browser.request(url) };
+}
+
+/** Has Temporal forget a run, as if its database had been lost. */
+export async function loseRun(client, workflowId) {
+  const { namespace } = client.options;
+  await client.workflowService.deleteWorkflowExecution({ namespace, workflowExecution: { workflowId } });
+  await eventually(
+    () => assert.rejects(client.workflow.getHandle(workflowId).describe(), { name: 'WorkflowNotFoundError' }),
+    90_000,
+  );
+}

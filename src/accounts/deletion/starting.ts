@@ -3,6 +3,7 @@ import { digest } from '../../base/secrets.js';
 import { currentTrace } from '../../base/telemetry.js';
 import { promptly } from '../../storage/outage.js';
 import type { Runs } from '../../temporal/runs.js';
+import type { Holder } from '../account-records.js';
 import type { AccountServices } from '../context.js';
 import { accountOf } from '../standing.js';
 import { lockOut } from './lock.js';
@@ -15,22 +16,35 @@ export interface Deletion {
   readonly finished: Promise<void>;
 }
 
-/** Starts a user's deletion, and locks them out. In that order, so that nobody is locked out and then not deleted. */
-export async function deleteUser(
-  { storage, settings, deletePlan }: AccountServices & { deletePlan: RunPlan },
-  runs: Runs,
-  userId: string,
-): Promise<Deletion> {
-  const { standing, user, generation, record } = await promptly(accountOf(storage, userId, 'step'));
-  // The run is for this holder of the id, and never joins the deletion of an earlier one.
-  const id = `delete-user-${digest(userId, ...(generation > 0 ? [generation] : [])).slice(0, 32)}`;
-  if (standing === 'gone' && record?.deletion && !user) return { id, finished: Promise.resolve() };
+type Services = AccountServices & { deletePlan: RunPlan };
 
+/** The run is for one holder of an id, and never joins the deletion of an earlier one. */
+export function deletionIdOf({ userId, generation }: Holder): string {
+  return `delete-user-${digest(userId, ...(generation > 0 ? [generation] : [])).slice(0, 32)}`;
+}
+
+/** Deletes whoever has an id, unless nothing is left of them. */
+export async function deleteUser(services: Services, runs: Runs, userId: string): Promise<Deletion> {
+  const { storage } = services;
+  const { standing, user, generation, record } = await promptly(accountOf(storage, userId, 'step'));
+  const holder = { userId, generation };
+  // A backup that was restored can have left links behind.
+  const isOver =
+    standing === 'gone' && record?.deletion && !user && (await promptly(storage.links.allOf(userId))).length === 0;
+  return isOver ? { id: deletionIdOf(holder), finished: Promise.resolve() } : startDeletion(services, runs, holder);
+}
+
+/** Starts a deletion, and locks its user out. In that order, so that nobody is locked out and then not deleted. */
+export async function startDeletion(
+  { storage, settings, deletePlan }: Services,
+  runs: Runs,
+  holder: Holder,
+): Promise<Deletion> {
+  const id = deletionIdOf(holder);
   const input = {
     context: {
       kind: 'delete_user',
-      userId,
-      generation,
+      ...holder,
       backend: '',
       routesUrl: '',
       fingerprint: {},
@@ -42,7 +56,7 @@ export async function deleteUser(
     notes: {},
   } as const;
   await runs.startAlone(id, input, Date.now() + settings.responseTimeout);
-  await promptly(lockOut(storage, { userId, generation }));
+  await promptly(lockOut(storage, holder));
 
   let finished: Promise<void> | undefined;
   return {

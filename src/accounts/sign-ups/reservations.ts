@@ -108,6 +108,10 @@ export class Reservations {
     return typeof mark === 'string' ? this.#reservations.findOne({ userId: null, mark }) : null;
   }
 
+  all(): Promise<Reservation[]> {
+    return this.#reservations.find().toArray();
+  }
+
   heldBy(run: string): Promise<Reservation[]> {
     return this.#reservations.find({ holders: run }).toArray();
   }
@@ -174,8 +178,8 @@ export class Reservations {
   }
 
   /** Lets go on behalf of a dead run. A user whom an earlier release may have let in is kept. */
-  async dropDead({ _id, makesUser, isGated, waiters }: Reservation, dead: string): Promise<void> {
-    if (!makesUser || isGated || waiters?.includes(dead)) return this.release(dead);
+  async dropDead({ _id, makesUser, isGated, waiters, holders }: Reservation, dead: string): Promise<void> {
+    if (!makesUser || isGated || waiters?.includes(dead) || holders.length === 0) return this.release(dead);
     await this.#reservations.updateOne({ _id, holders: dead }, [{ $set: { holders: holdersWith(keeper, dead) } }]);
   }
 

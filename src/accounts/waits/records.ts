@@ -6,6 +6,7 @@ import type { Keyring } from '../../base/keyring.js';
 import { day } from '../../base/limits.js';
 import { digest } from '../../base/secrets.js';
 import { fromNow } from '../../base/time.js';
+import type { Fate } from '../../temporal/fates.js';
 import type { Identity } from '../../users/identity.js';
 
 /** How long an answer is kept for a wait that has not opened. */
@@ -37,6 +38,8 @@ export interface WaitRecord {
   /** It can be answered. */
   isOpen?: true;
   result?: AnswerResult;
+  /** What had become of its run, if that is why it was closed. */
+  fate?: Fate;
 }
 
 /** Whose a wait is, and which step's. The person is an identity, or else a run. */
@@ -154,6 +157,21 @@ export class Waits {
     if (result)
       await this.#waits.updateMany({ ...held, answer: { $exists: true } }, { $unset, $set: { ...$set, result } });
     await this.#waits.updateMany(held, { $unset, $set });
+  }
+
+  /** Closes a wait whose run cannot go on, unless another has taken it over. */
+  async closeOrphan(_id: string, run: string, fate: Fate): Promise<boolean> {
+    const { $unset, $set } = closing();
+    await this.#waits.updateOne({ _id, run, holds: { $exists: true } }, { $unset, $set: { ...$set, fate } });
+    return (await this.find(_id))?.run === run;
+  }
+
+  /** The waits that no run has closed yet. */
+  allHeld(): Promise<{ _id: string; run: string }[]> {
+    return this.#waits
+      .find({ holds: { $exists: true } })
+      .project<{ _id: string; run: string }>({ run: 1 })
+      .toArray();
   }
 
   find(id: string): Promise<WaitRecord | null> {

@@ -1,0 +1,132 @@
+// Keeps a provider that hangs from taking a worker's room, and fails its logins fast once it is known to be down.
+import { type FailedCall, failedCallOf } from '../../src/backends/http.js';
+import { Breaker } from '../../src/base/breaker.js';
+import { AuthError, hasCode } from '../../src/base/errors.js';
+import { second } from '../../src/base/limits.js';
+import type { Logger } from '../../src/base/logger.js';
+
+/** How often a step that calls a provider is tried. */
+export const providerAttempts = 4;
+const overdueMs = second;
+/** So many logins in a row must have failed before a provider is put to a trial. */
+const failuresToSuspect = 5;
+/** A trial may fail where a login would not, so a real one is let through this often. */
+const realTrialEveryMs = 10 * second;
+
+/** One attempt at a step that calls a provider. */
+export interface ProviderCall {
+  run: string;
+  backend: string;
+  step: string;
+  attempt: number;
+  /** A local activity holds one of the few places for a run. A regular one holds next to nothing. */
+  isLocal: boolean;
+}
+
+type OpenCall = ProviderCall & { since: number };
+
+/** What is known of one step at one provider. A token endpoint may well answer while the profile's does not. */
+interface Compartment {
+  calls: Set<OpenCall>;
+  answeredAt: number;
+  /** The runs that have failed since. */
+  failedRuns: Set<string>;
+  breaker?: Breaker | undefined;
+  nextRealTrialAt: number;
+}
+
+/** The bulkheads of one worker. */
+export class Bulkheads {
+  /** How many stalled calls may wait as regular activities. One provider may have half of them. */
+  readonly mostMovedOut: number;
+  /** How many stalled calls may wait as local activities. One provider may have half of them. */
+  readonly #mostLocal: number;
+  readonly #compartments = new Map<string, Compartment>();
+
+  constructor(
+    concurrency: number,
+    private readonly logger: Logger,
+  ) {
+    this.#mostLocal = Math.floor(concurrency / 2);
+    this.mostMovedOut = Math.max(5 * concurrency, 200);
+  }
+
+  /** Does the work, or gives nothing if it must be asked for again as a regular activity. */
+  async pass<Result>(call: ProviderCall, work: () => Promise<Result>): Promise<Result | undefined> {
+    const key = `${call.backend} ${call.step}`;
+    if (await this.#isDown(this.#compartments.get(key)))
+      throw new AuthError('provider_unavailable', `The provider of "${call.backend}" is down, and was not called.`);
+    const own = this.#compartments.get(key) ?? {
+      calls: new Set(),
+      answeredAt: 0,
+      failedRuns: new Set(),
+      nextRealTrialAt: 0,
+    };
+    if (!this.#hasRoom(own, call)) {
+      if (call.isLocal) return undefined;
+      throw new AuthError('provider_unavailable', `Too many calls are waiting for "${call.backend}".`, {
+        transient: true,
+      });
+    }
+    const open = { ...call, since: performance.now() };
+    this.#compartments.set(key, own);
+    own.calls.add(open);
+    try {
+      const result = await work();
+      this.#answered(own, call);
+      return result;
+    } catch (error) {
+      const failed = failedCallOf(error);
+      if (failed) this.#failed(own, open, failed);
+      else if (hasCode(error, 'invalid_grant')) this.#answered(own, call);
+      throw error;
+    } finally {
+      own.calls.delete(open);
+      if (own.calls.size + own.failedRuns.size === 0) this.#compartments.delete(key);
+    }
+  }
+
+  async #isDown(own: Compartment | undefined): Promise<boolean> {
+    if (!own || !(await own.breaker?.isOpen())) return false;
+    if (Date.now() < own.nextRealTrialAt) return true;
+    own.nextRealTrialAt = Date.now() + realTrialEveryMs;
+    return false;
+  }
+
+  #hasRoom(own: Compartment, { isLocal }: ProviderCall): boolean {
+    const countIn = (compartment: Compartment) =>
+      stalledIn(compartment).filter((call) => call.isLocal === isLocal).length;
+    const [most, ownCount] = [isLocal ? this.#mostLocal : this.mostMovedOut, countIn(own)];
+    // A provider that has nothing stalled can always be called, one way or the other.
+    if (!isLocal && ownCount === 0) return true;
+    const all = [...this.#compartments.values()].reduce((sum, compartment) => sum + countIn(compartment), 0);
+    return ownCount < most / 2 && all < most;
+  }
+
+  #answered(own: Compartment, { backend }: ProviderCall): void {
+    if (own.nextRealTrialAt > 0) this.logger.info(`The provider of "${backend}" answers again.`, { backend });
+    Object.assign(own, { answeredAt: performance.now(), breaker: undefined, nextRealTrialAt: 0 });
+    own.failedRuns.clear();
+  }
+
+  /** A quick fault counts only on a run's last attempt, so that retries still ride out a blip. */
+  #failed(own: Compartment, call: OpenCall, { hasTimedOut, trial }: FailedCall): void {
+    if (own.answeredAt > call.since || (!hasTimedOut && call.attempt < providerAttempts)) return;
+    if (own.failedRuns.size < failuresToSuspect) own.failedRuns.add(call.run);
+    const isHangingForOthers = hasTimedOut && stalledIn(own).some(({ run }) => run !== call.run);
+    if (own.failedRuns.size < failuresToSuspect && !isHangingForOthers) return;
+    const { backend } = call;
+    own.breaker ??= new Breaker(trial, (isDown) => {
+      if (!own.breaker) return;
+      if (!isDown) return this.#answered(own, call);
+      own.nextRealTrialAt = Date.now() + realTrialEveryMs;
+      this.logger.warn(`The provider of "${backend}" is down. Its logins fail at once until it answers.`, { backend });
+    });
+    own.breaker.suspect();
+  }
+}
+
+/** The calls that may never be answered: no later one has been, or they are overdue. */
+function stalledIn({ calls, answeredAt }: Compartment): OpenCall[] {
+  return [...calls].filter(({ since }) => since > answeredAt || since < performance.now() - overdueMs);
+}

@@ -1,0 +1,91 @@
+import { defined } from '../../base/json.js';
+import type { Fate } from '../../temporal/fates.js';
+import type { Holder } from '../account-records.js';
+import { deletionIdOf } from '../deletion/starting.js';
+import { isAdopted, isHeldForWait, type Reservation, runsHolding } from '../sign-ups/reservations.js';
+import { isLeftToDeletion } from '../standing.js';
+import type { Storage } from '../storage.js';
+
+/** What can be left open. A `sign-up` may also be a new link of a user who exists. */
+export const orphanKinds = ['deletion', 'wait', 'sign-up'] as const;
+
+/** A deletion, a wait or a sign-up that MongoDB has open, and whose run can no longer go on. */
+export interface Orphan {
+  kind: (typeof orphanKinds)[number];
+  /** Its run's id. */
+  id: string;
+  /** What has become of the run. `lost` means that Temporal has no history of it. */
+  fate: Fate;
+  /** What `reconcile` does about it. `restart_if_named` is for a deletion that an operator may have stopped. */
+  remedy: 'restart' | 'restart_if_named' | 'undo' | 'none';
+  userId?: string;
+  /** The wait's own id, as `auth.waiting` gives it. */
+  waitId?: string;
+}
+
+/** An orphan, with the records that its remedy needs. */
+export type FoundOrphan = Orphan & { holder?: Holder; reservation?: Reservation };
+
+/** Gives the fate of each run that is not running. */
+export type AskTemporal = (runs: Iterable<string>) => Promise<Map<string, Fate>>;
+
+/** Holds MongoDB's open deletions, waits and sign-ups against Temporal. */
+export async function findOrphans(storage: Storage, fatesOf: AskTemporal): Promise<FoundOrphan[]> {
+  const before = await openRecords(storage);
+  const fates = await fatesOf([
+    ...before.deletions.map(deletionIdOf),
+    ...before.waits.map(({ run }) => run),
+    ...before.reservations.flatMap(runsOf),
+  ]);
+  if (fates.size === 0) return [];
+
+  const { deletions, waits, reservations } = await openRecords(storage);
+  const orphans = new Map<string, FoundOrphan>();
+  const add = (id: string, facts: Omit<FoundOrphan, 'id' | 'fate'>) => {
+    const fate = fates.get(id);
+    if (fate) orphans.set(id, { id, fate, ...orphans.get(id), ...defined(facts) } as FoundOrphan);
+  };
+  for (const holder of deletions) {
+    const id = deletionIdOf(holder);
+    const mayBeStopped = fates.get(id) === 'lost' || fates.get(id) === 'cancelled';
+    add(id, { kind: 'deletion', remedy: mayBeStopped ? 'restart_if_named' : 'restart', userId: holder.userId, holder });
+  }
+  for (const reservation of reservations) {
+    const [runs, userId] = [runsOf(reservation), reservation.userId?.toString()];
+    // A run that is alive lets go for the dead ones, and a deletion removes the sign-up with its user.
+    if (!runs.every((run) => fates.has(run)) || (userId && (await isLeftToDeletion(storage, userId)))) continue;
+    for (const run of runs)
+      add(run, { kind: 'sign-up', remedy: mayBeInUse(reservation) ? 'none' : 'undo', userId, reservation });
+  }
+  for (const { _id: waitId, run } of waits) add(run, { kind: 'wait', remedy: 'undo', waitId });
+  return [...orphans.values()];
+}
+
+/** An orphan as an app or an operator sees it. */
+export function publicFormOf({ holder: _holder, reservation: _reservation, ...orphan }: FoundOrphan): Orphan {
+  return orphan;
+}
+
+/** How many there are of each kind, as a sentence has it: `2 deletions, 1 wait`. */
+export function countsOf(orphans: readonly Orphan[]): string {
+  return orphanKinds
+    .map((name) => [orphans.filter(({ kind }) => kind === name).length, name] as const)
+    .flatMap(([count, name]) => (count > 0 ? `${count} ${name}${count > 1 ? 's' : ''}` : []))
+    .join(', ');
+}
+
+async function openRecords({ accounts, waits, reservations }: Storage) {
+  const found = await Promise.all([accounts.beingDeleted(), waits.allHeld(), reservations.all()]);
+  return { deletions: found[0], waits: found[1], reservations: found[2] };
+}
+
+/** A reservation that no run holds was last its leader's, who began to undo it. */
+function runsOf(reservation: Reservation): string[] {
+  const runs = runsHolding(reservation);
+  return runs.length > 0 ? runs : [reservation.leader];
+}
+
+function mayBeInUse(reservation: Reservation): boolean {
+  const { makesUser, isGated, holders } = reservation;
+  return isAdopted(reservation) || (makesUser && !isGated && !isHeldForWait(reservation) && holders.length > 0);
+}
