@@ -71,6 +71,7 @@ export const errorFacts = {
   missing_key: request(500, 'Login is not set up correctly on this site.'),
   corrupt_data: request(500, 'Something went wrong on our side.'),
   internal_error: request(500, 'Something went wrong on our side.'),
+  busy: request(503, 'The site is busy. Nothing is lost: if this page does not carry on by itself, reload it.'),
   storage_unavailable: request(503, 'Login is unavailable for a moment. Reload this page to try again.'),
   temporal_unavailable: request(503, 'Login is unavailable for a moment. Reload this page to try again.'),
 } as const satisfies Record<string, ErrorFacts>;

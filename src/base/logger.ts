@@ -41,7 +41,7 @@ export function warnSparingly(logger: Logger, message: string, fields?: LogField
   return true;
 }
 
-/** Refusals that may come of a wrong set-up, but that any stranger can cause too. */
+/** Refusals that may come of a wrong or too small set-up, but that any stranger can cause too. */
 const toMend: string[] = [
   'invalid_state',
   'invalid_grant',
@@ -54,10 +54,12 @@ const toMend: string[] = [
   'unsupported_media_type',
   'request_too_large',
   'rate_limited',
+  'busy',
 ] satisfies AuthErrorCode[];
 
 /** Logs why a request or a run failed, as loudly as its code deserves. */
 export function logProblem(logger: Logger, message: string, fields: LogFields & { code: string }): void {
-  if (toMend.includes(fields.code) && warnSparingly(logger, message, fields)) return;
-  logger[isBroken(fields.code) ? 'error' : 'info'](message, fields);
+  const isToMend = toMend.includes(fields.code);
+  if (isToMend && warnSparingly(logger, message, fields)) return;
+  logger[isBroken(fields.code) && !isToMend ? 'error' : 'info'](message, fields);
 }

@@ -157,6 +157,8 @@ export interface SocialAuthConfig extends BackendSettingOptions {
   mail?: { transport: string | object; from: string };
   /** Limits that hold across processes. `false` turns them off. */
   rateLimit?: false | { runsPerMinute?: number; mailsPerHour?: number };
+  /** The most runs that one web process has under way. Without it, the process finds that number by itself. */
+  maxRunsInFlight?: number;
   /** Runs adjacent built-in steps as one activity. Logins are faster, and the Temporal UI shows fewer steps. */
   fuseSteps?: boolean;
   /** Where a front end on another site, or a native app, may be sent a one-use login code. They match exactly. */

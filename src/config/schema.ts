@@ -193,6 +193,7 @@ export const appSettings = {
       "must be whole URLs: https, http on loopback, or a native app's scheme, as in myapp://done",
     ),
   ).default([]),
+  maxRunsInFlight: count.optional(),
   fuseSteps: flag.default(false),
   unsafeTrustUserEmails: flag.default(false),
   fetch: callable<Option<'fetch'>>().optional(),

@@ -59,17 +59,21 @@ export function settingReader(known: object, sources: readonly Source[]) {
   };
 }
 
+/** Settings that came after format 2. An app may have had a variable of its own with a name like one of these. */
+const unguarded = ['MAX_RUNS_IN_FLIGHT'];
+
 /**
  * Refuses a variable that is a slip of the finger away from a setting: a misspelt whitelist would let everyone in.
  * Any other unknown one is the app's own, for `strategy.setting`.
  */
 export function refuseMisspeltVariables(env: Environment, backendNames: readonly string[]): void {
   const known = Object.keys({ ...appSettings, ...backendSettings }).map(constantCase);
+  const guarded = known.filter((name) => !unguarded.includes(name));
   const prefixes = [envPrefix, ...backendNames.map((name) => `${envPrefix}${constantCase(name)}_`)];
   for (const prefix of prefixes) {
     for (const variable of Object.keys(env).filter((name) => name.startsWith(prefix))) {
       const name = variable.slice(prefix.length);
-      const meant = name.length >= 7 && !known.includes(name) && closest(name, known);
+      const meant = name.length >= 7 && !known.includes(name) && closest(name, guarded);
       const isAnothers = meant && prefixes.some((other) => variable === `${other}${meant}`);
       if (meant && !isAnothers) throw configError(`Unknown variable ${variable}. Did you mean ${prefix}${meant}?`);
     }

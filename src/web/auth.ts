@@ -20,6 +20,7 @@ import { logInByApp, logOut } from './browser/update.js';
 import { type CodecOptions, createCodecRouter } from './codec-router.js';
 import { createRouter, serve, userLoader } from './router.js';
 import { resumeFromApp } from './routes/resume-from-app.js';
+import { Admission } from './runs/admission.js';
 import { abandonRun } from './runs/current.js';
 import type { Site } from './site.js';
 
@@ -71,8 +72,10 @@ export interface SocialAuth {
 export async function createSocialAuth(config: SocialAuthConfig): Promise<SocialAuth> {
   // Temporal's client is slow to load, and a config or a step that imports this package has no use for it.
   const [app, { Runs }] = await Promise.all([openApp(config), import('../temporal/runs.js')]);
-  const site: Site = { ...app, runs: new Runs(app.settings, app.keyring) };
-  const { runs, storage } = site;
+  const { settings, keyring, backends, storage } = app;
+  const runs = new Runs(settings, keyring);
+  const isShared = backends.configured.size > 1 || settings.findBackend !== undefined;
+  const site: Site = { ...app, runs, admission: new Admission(runs, isShared, settings.maxRunsInFlight) };
   const accessTokens = new AccessTokens(app);
   await within(3 * second, runs.searchability.check(), () => new Error('slow')).catch(() => undefined);
   const abandoningRun = (req: Request) => {

@@ -34,6 +34,8 @@ type Kept<Kind> = Kind & {
 /** The ticket of a trip to a provider. Each has its own cookie, so that tabs do not overwrite each other. */
 export interface LoginTicket extends Ticket {
   memo?: JsonObject;
+  /** Its callback has started the run, so a reload is never turned away. */
+  hasStarted?: boolean;
 }
 
 /** What puts a pause back into a session that a late write has taken it out of. */
@@ -90,11 +92,21 @@ export class Tickets {
   }
 
   /** Keeps a login's ticket, and drops the oldest others if the cookies would grow too many or too large. */
-  keepLogin({ run, backend, browser, next, frontEnd, forUser, memo }: LoginTicket): void {
+  keepLogin({ run, backend, browser, next, frontEnd, forUser, memo, hasStarted }: LoginTicket): void {
     const name = this.#loginName(run);
     const untilOf = (cookie: string) =>
       cookie === name ? Number.MAX_SAFE_INTEGER : (this.#open<Ticket>(cookie)?.until ?? 0);
-    this.#set(name, { run, backend, browser, next, frontEnd, forUser, memo, until: Date.now() + loginLifeMs });
+    this.#set(name, {
+      run,
+      backend,
+      browser,
+      next,
+      frontEnd,
+      forUser,
+      memo,
+      hasStarted,
+      until: Date.now() + loginLifeMs,
+    });
     let bytes = 0;
     const newestFirst = this.#ownNames('login_').sort((a, b) => untilOf(b) - untilOf(a));
     for (const [index, cookie] of newestFirst.entries()) {

@@ -20,7 +20,7 @@ export async function updateBrowser(stores: BrowserStores, result: Result, stora
       tickets.keepLogin(result.ticket);
       break;
     case 'pending':
-      if (result.isCallback) tickets.keepLogin(result.ticket);
+      if (result.isCallback) tickets.keepLogin({ ...result.ticket, hasStarted: true });
       else tickets.keepCurrent(result.ticket);
       break;
     case 'paused':

@@ -30,6 +30,7 @@ export function callback(
       ticket: { ...login, kind: 'authenticate' },
       plan: backend.plans.callback,
       data,
+      hasStarted: login.hasStarted,
       callback: {
         state,
         data,

@@ -1,4 +1,4 @@
-import type { RunInput, RunKind, RunPlan, Values } from '../../../workflows/contract.js';
+import type { Outcome, RunInput, RunKind, RunPlan, Values } from '../../../workflows/contract.js';
 import type { Callback } from '../../backends/backend.js';
 import { configError, messageOf } from '../../base/errors.js';
 import { defined, type JsonObject, mapValues } from '../../base/json.js';
@@ -29,6 +29,8 @@ export interface Start {
   data?: JsonObject;
   /** The provider's answer, for a run that begins by exchanging a code. */
   callback?: Callback;
+  /** An earlier request has started this run, and was told to wait. */
+  hasStarted?: boolean | undefined;
 }
 
 /** The ticket of a run that this request begins. Two requests with the same `source` make the same run. */
@@ -66,14 +68,20 @@ export function newLoginTicket(
 /** Starts a run in place of this browser's current one, and gives what came of it. */
 export function startRun(request: RouteRequest, browser: Browser, site: Site, start: Start): Promise<Result> {
   const ticket = { ...start.ticket, turn: 0 };
-  return resultOf(about(ticket), async () => {
-    assertSameUser(browser, ticket.forUser ?? browser.userId);
+  const begin = async (started?: (outcome: Promise<Outcome | undefined>) => void) => {
     await enforceRateLimit(request, site);
     return replacingCurrentRun(request, browser, site, ticket.run, async (session) => {
       const input = await inputFor(request, browser, site, start, session);
       const outcome = site.runs.start(ticket.run, input, request.deadline);
+      started?.(outcome);
       return resultOfRun(request, browser, site, ticket, outcome, { isCallback: start.callback !== undefined });
     });
+  };
+  return resultOf(about(ticket), async () => {
+    assertSameUser(browser, ticket.forUser ?? browser.userId);
+    return start.hasStarted
+      ? begin()
+      : site.admission.admit(ticket.run, await backendNamed(site, ticket.backend), begin);
   });
 }
 
