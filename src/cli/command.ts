@@ -15,9 +15,9 @@ export class CommandError extends Error {
 
 /** A command line, parsed. */
 export interface Invocation {
-  /** The first operand, such as a run's id, and the second. */
+  /** The first operand, such as a run's id. */
   operand: string | undefined;
-  secondOperand: string | undefined;
+  operands: readonly string[];
   text(option: string): string | undefined;
   flag(option: string): boolean;
   /** An option that must be a whole number above zero. */

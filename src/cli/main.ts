@@ -8,7 +8,7 @@ import { type Command, CommandError, columns, exitCodes, printLines } from './co
 import { loadEnvFile } from './config-file.js';
 
 interface Subcommand {
-  /** `<required>` or `[optional]`, with a space between two. */
+  /** `<required>`, `[optional]` or `[many...]`, with a space between two. */
   operand?: string;
   summary: string;
   /** Each option as it is written, with `<value>` if it takes one, and what it does. */
@@ -55,7 +55,9 @@ const subcommands: Record<string, Subcommand> = {
   runs: {
     summary: 'List logins, disconnections and deletions.',
     options: {
-      '--stuck': 'only those that wait, retry, or have been open for 30 seconds',
+      '--stuck': 'only those that wait, retry, have been open for 30 seconds, or are lost',
+      '--status <status>': 'only those with this status, such as failed or refused',
+      '--since <time>': 'only those begun since then: 30m, 2h, or 2026-05-01T12:00Z',
       '--backend <name>': 'only those of this backend',
       '--step <name>': 'only those that stand or ended at this step',
       '--email <address>': "only this person's, by a keyed hash",
@@ -66,7 +68,7 @@ const subcommands: Record<string, Subcommand> = {
   },
   inspect: {
     operand: '<id>',
-    summary: "Show a run's steps, times, attempts and error.",
+    summary: "Show a run's steps, times, attempts and error. It takes an error page's reference too.",
     load: () => import('./commands/inspect.js'),
   },
   cancel: {
@@ -78,6 +80,14 @@ const subcommands: Record<string, Subcommand> = {
     operand: '<id> <json>',
     summary: 'Answer a wait for the app, as auth.answer does.',
     load: () => import('./commands/answer.js'),
+  },
+  reconcile: {
+    operand: '[id...]',
+    summary: 'List the deletions, waits and sign-ups whose run is gone.',
+    options: {
+      '--apply': 'start the deletions again, and undo the others. One that may have been stopped takes its id',
+    },
+    load: () => import('./commands/reconcile.js'),
   },
   'rotate-key': {
     summary: 'Encrypt what MongoDB holds with the newest key, and say whether the older ones may go.',
@@ -146,7 +156,8 @@ async function main([name, ...args]: string[]): Promise<number> {
     return exitCodes.ok;
   }
   const operands = subcommand.operand?.split(' ') ?? [];
-  if (positionals.length > operands.length) throw usageError(`${name} does not take "${positionals.at(-1)}".`);
+  if (positionals.length > operands.length && !operands.at(-1)?.endsWith('...]'))
+    throw usageError(`${name} does not take "${positionals.at(-1)}".`);
   if (operands.some((operand, index) => operand.startsWith('<') && !positionals[index]))
     throw usageError(`${name} needs ${subcommand.operand}.`);
 
@@ -154,7 +165,7 @@ async function main([name, ...args]: string[]): Promise<number> {
   const { run } = await subcommand.load();
   return run({
     operand: positionals[0],
-    secondOperand: positionals[1],
+    operands: positionals,
     text: (option) => values[option]?.toString(),
     flag: (option) => values[option] === true,
     count(option) {

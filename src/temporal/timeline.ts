@@ -1,7 +1,7 @@
 // Reading a run's history back as its steps.
 import type { WorkflowHandle } from '@temporalio/client';
 import { defaultPayloadConverter, type Payload, type ProtoFailure } from '@temporalio/common';
-import type { StepFault, StepReport } from '../../workflows/contract.js';
+import type { Outcome, StepFault, StepReport } from '../../workflows/contract.js';
 import { second } from '../base/limits.js';
 import type { EncryptionCodec } from './codec.js';
 
@@ -29,11 +29,11 @@ export async function timelineOf(handle: WorkflowHandle, codec: EncryptionCodec)
     const [plain] = payload ? await codec.decode([payload]) : [];
     return plain && defaultPayloadConverter.fromPayload<Value>(plain);
   };
-  const errorOf = async (failure: ProtoFailure | null | undefined): Promise<TimelineEntry['error']> => {
+  const faultOf = async (failure: ProtoFailure | null | undefined): Promise<TimelineEntry['error']> => {
     const fault = await read<StepFault>(failure?.applicationFailureInfo?.details?.payloads?.[0]);
     if (fault) return { code: fault.code, message: fault.message };
     return failure?.cause
-      ? errorOf(failure.cause)
+      ? faultOf(failure.cause)
       : { code: 'step_failed', message: 'It timed out, or its worker died.' };
   };
 
@@ -55,7 +55,7 @@ export async function timelineOf(handle: WorkflowHandle, codec: EncryptionCodec)
     if (marker?.markerName === 'core_local_activity') {
       const local = JSON.parse(Buffer.from(marker.details?.data?.payloads?.[0]?.data ?? []).toString());
       const endedAt = local.complete_time ? dateOf(local.complete_time) : at;
-      const error = marker.failure ? await errorOf(marker.failure) : undefined;
+      const error = marker.failure ? await faultOf(marker.failure) : undefined;
       begin({ kind: 'step', name: local.activity_type, at: endedAt, endedAt, result: error ? 'error' : 'ok', error });
       for (const { step, result } of (await read<StepReport>(marker.details?.result?.payloads?.[0]))?.fused ?? []) {
         const outcome =
@@ -75,11 +75,26 @@ export async function timelineOf(handle: WorkflowHandle, codec: EncryptionCodec)
         result: 'open',
       });
     } else if (failed || succeeded) {
-      const ending = failed ? { result: 'error', error: await errorOf(failed.failure) } : { result: 'ok' };
+      const ending = failed ? { result: 'error', error: await faultOf(failed.failure) } : { result: 'ok' };
       Object.assign(entries.get(String(failed?.scheduledEventId ?? succeeded)) ?? {}, ending, { endedAt: at });
     }
   }
   return numberAttempts([...entries.values()]);
+}
+
+/** Why a run ended as it did, or else what its steps last failed with. */
+export async function errorOf(
+  handle: WorkflowHandle,
+  { status }: { status: string },
+  timeline: () => Promise<TimelineEntry[]>,
+): Promise<TimelineEntry['error']> {
+  if (status === 'done') return undefined;
+  // Some endings are the workflow's own, and no step's: a user who may not log in, or a pause that expired.
+  const outcome: Outcome | undefined = ['refused', 'expired'].includes(status)
+    ? await handle.result().catch(() => undefined)
+    : undefined;
+  if (outcome?.kind === 'refused') return { code: outcome.problem.code, message: outcome.problem.message };
+  return (await timeline()).findLast(({ error }) => error)?.error;
 }
 
 function numberAttempts(entries: TimelineEntry[]): TimelineEntry[] {

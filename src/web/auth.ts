@@ -3,6 +3,8 @@ import type { AnswerResult } from '../../workflows/contract.js';
 import { type Deletion, deleteUser } from '../accounts/deletion/starting.js';
 import { type AccessTokenOptions, AccessTokens } from '../accounts/links/access-tokens.js';
 import { linkLegacyUids } from '../accounts/links/legacy-uids.js';
+import type { Orphan } from '../accounts/orphans/finding.js';
+import { type ReconcileOptions, reconcile } from '../accounts/orphans/reconciling.js';
 import { endSessions, type SessionInfo, sessionOfApp, sessionsOf } from '../accounts/sessions/lifecycle.js';
 import type { Storage } from '../accounts/storage.js';
 import { answerWait, type WaitInfo, type WaitingOptions, waitsNamed } from '../accounts/waits/answering.js';
@@ -57,6 +59,8 @@ export interface SocialAuth {
   answer(id: string, answer: object): Promise<AnswerResult>;
   /** Deletes a user by `deletePipeline`. It resolves once they are locked out, and the rest follows for certain. */
   deleteUser(user: Pick<User, '_id'>): Promise<Deletion>;
+  /** Lists the deletions, waits and sign-ups whose run is gone. With `apply` it starts the first again, and undoes the others. */
+  reconcile(options?: ReconcileOptions): Promise<(Orphan & { isMended: boolean })[]>;
   /**
    * A codec endpoint for the Temporal UI, to mount at a path of its own.
    * Operators see payloads with the secrets masked.
@@ -104,6 +108,7 @@ export async function createSocialAuth(config: SocialAuthConfig): Promise<Social
     waiting: (name, options) => promptly(waitsNamed(storage, name, options)),
     answer: (id, answer) => answerWait(site, runs, id, answer),
     deleteUser: async (user) => deleteUser(site, runs, userIdOf(storage, user)),
+    reconcile: (options) => namingOutage(reconcile(site, runs, options)),
     codecRouter: (options) => createCodecRouter(site, options),
     ready: () =>
       checkReadiness(storage, () =>

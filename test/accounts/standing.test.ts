@@ -37,6 +37,7 @@ const methods = {
   waiting: [],
   answer: [],
   deleteUser: [],
+  reconcile: [],
   codecRouter: [],
   ready: [],
   close: [],

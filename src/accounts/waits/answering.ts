@@ -6,6 +6,7 @@ import { limits } from '../../base/limits.js';
 import { trim } from '../../base/text.js';
 import { decode, encode } from '../../pipeline/serialization.js';
 import { promptly } from '../../storage/outage.js';
+import type { Fate } from '../../temporal/fates.js';
 import type { Runs } from '../../temporal/runs.js';
 import type { AccountServices } from '../context.js';
 import type { Storage } from '../storage.js';
@@ -60,22 +61,35 @@ export async function answerWait(
   const id = typeof given === 'string' ? trim(given).toLowerCase() : '';
   const wait = await promptly(waits.answer(id, storable(answer)));
   if (wait?.result) return resultOf(wait.result);
-  if (!wait?.answer) throw new AuthError('not_waiting');
-  if (!wait.run) return { status: 'waiting' };
+  if (!wait?.answer) throw notWaiting(wait?.fate);
+  const { run } = wait;
+  if (!run) return { status: 'waiting' };
 
-  const hasEnded = await runs.wake(wait.run, id, Number(wait.turn), Date.now() + settings.responseTimeout).then(
-    (outcome) => outcome !== undefined && !('until' in outcome),
+  const fate = await runs.wake(run, id, Number(wait.turn), Date.now() + settings.responseTimeout).then(
+    (outcome): Fate | undefined => (outcome && !('until' in outcome) ? 'ended' : undefined),
     (error) => {
-      // The run was terminated, or is so long gone that Temporal has forgotten it.
-      if (hasCode(error, 'cancelled') || hasCode(error, 'expired')) return true;
+      if (hasCode(error, 'cancelled')) return 'terminated';
+      if (hasCode(error, 'expired')) return 'lost';
       throw error;
     },
   );
-  // Only if the wait is still that run's: the person may have come back, and their new run then has the answer.
-  if (hasEnded) await promptly(waits.close({ _id: id, run: wait.run }));
-  const { result, holds } = (await promptly(waits.find(id))) ?? {};
-  if (result || holds) return resultOf(result ?? { status: 'waiting' });
-  throw new AuthError('not_waiting');
+  // A lost one stays for `reconcile`: this process may only be pointing at the wrong namespace.
+  if (fate && fate !== 'lost') await promptly(waits.closeOrphan(id, run, fate));
+  // The person may have come back meanwhile, and their new run then has the answer.
+  const now = await promptly(waits.find(id));
+  if (now?.result || (now?.holds && (!fate || now.run !== run))) return resultOf(now.result ?? { status: 'waiting' });
+  const error = notWaiting(fate);
+  if (fate === 'lost') settings.logger.warn(error.message, { run, code: error.code });
+  throw error;
+}
+
+function notWaiting(fate: Fate | undefined): AuthError {
+  if (!fate || fate === 'ended') return new AuthError('not_waiting');
+  const why = fate === 'lost' ? "Temporal has lost this wait's run" : "An operator has ended this wait's run";
+  return new AuthError(
+    'not_waiting',
+    `${why}, so the answer has no effect. The person must log in again. See the command reconcile.`,
+  );
 }
 
 /** MongoDB's driver stores a missing value as null. */

@@ -7,6 +7,7 @@ import { indexesOf } from '../../storage/indexes.js';
 import { primaryOf } from '../../storage/primary.js';
 import { UserFields } from '../../users/fields.js';
 import { type Finding, findingOf, warningsOf } from './finding.js';
+import { examineOrphans } from './orphans.js';
 
 /** Leases and login codes last from a few seconds to a minute, and each process times them by its own clock. */
 const clockToleranceMs = 5 * second;
@@ -28,6 +29,7 @@ async function examineOpened(app: App): Promise<Finding[]> {
     ...(await warningsOf('User model', `${app.storage.models.User.modelName} takes a new user`, () =>
       userModelWarnings(app),
     )),
+    ...(await examineOrphans(app)),
   ];
 }
 

@@ -1,5 +1,5 @@
 import type { Client } from '@temporalio/client';
-import type { RunInput } from '../../../workflows/contract.js';
+import { backgroundQueueOf, type RunInput } from '../../../workflows/contract.js';
 import { configError } from '../../base/errors.js';
 import { minute, second } from '../../base/limits.js';
 import { randomToken } from '../../base/secrets.js';
@@ -17,7 +17,7 @@ export async function examineTemporal(app: LoadedApp): Promise<Finding[]> {
   const rest = server.ok
     ? [
         findingOf('Search attributes', () => checkSearchAttributes(app, client)),
-        findingOf('Worker', () => checkWorker(app, client)),
+        findingOf('Worker', () => checkWorkers(app, client)),
       ]
     : [];
   return [server, ...(await Promise.all(rest).finally(() => client.connection.close()))];
@@ -36,9 +36,14 @@ async function checkSearchAttributes({ settings }: LoadedApp, client: Client): P
   throw configError(`They are not registered. Run: ${registrationCommand(settings.temporal.namespace)}`);
 }
 
-/** Runs an empty pipeline. Temporal lists a dead worker for minutes, and this proves the worker's key too. */
-async function checkWorker({ settings: { temporal } }: LoadedApp, client: Client): Promise<string> {
+async function checkWorkers({ settings: { temporal } }: LoadedApp, client: Client): Promise<string> {
   const { namespace, taskQueue } = temporal;
+  for (const queue of [taskQueue, backgroundQueueOf(taskQueue)]) await checkWorker(namespace, queue, client);
+  return `one polls ${taskQueue}, and has this encryption key`;
+}
+
+/** Runs an empty pipeline. Temporal lists a dead worker for minutes, and this proves the worker's key too. */
+async function checkWorker(namespace: string, taskQueue: string, client: Client): Promise<void> {
   const input: RunInput = {
     context: { kind: 'authenticate', backend: '', routesUrl: '', fingerprint: {} },
     plan: { steps: [], background: [], headStartMs: 0, resumeLimit: 0 },
@@ -54,7 +59,6 @@ async function checkWorker({ settings: { temporal } }: LoadedApp, client: Client
       args: [input],
       workflowExecutionTimeout: patienceMs,
     });
-    return `one polls ${taskQueue}, and has this encryption key`;
   } catch (cause) {
     const { pollers } = await client.workflowService.describeTaskQueue({ namespace, taskQueue: { name: taskQueue } });
     const wasSeen = pollers.some(

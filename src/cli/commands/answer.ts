@@ -1,6 +1,6 @@
 import { openStorage } from '../../accounts/storage.js';
 import { answerWait } from '../../accounts/waits/answering.js';
-import { hasCode } from '../../base/errors.js';
+import { hasCode, messageOf } from '../../base/errors.js';
 import { trim } from '../../base/text.js';
 import { Runs } from '../../temporal/runs.js';
 import { type Command, CommandError, exitCodes } from '../command.js';
@@ -8,7 +8,7 @@ import { withTemporal } from '../temporal.js';
 
 /** Answers a wait, by its own id or by that of its run. */
 export const run: Command = async (invocation) => {
-  const answer = parse(invocation.secondOperand ?? '');
+  const answer = parse(invocation.operands[1] ?? '');
   return withTemporal(invocation, async ({ settings, keyring }) => {
     const [storage, runs] = [await openStorage(settings, keyring), new Runs(settings, keyring)];
     const given = trim(invocation.operand ?? '');
@@ -25,7 +25,7 @@ export const run: Command = async (invocation) => {
       return result.status === 'failed' ? exitCodes.problem : exitCodes.ok;
     } catch (error) {
       throw hasCode(error, 'not_waiting')
-        ? new CommandError('notFound', `Nothing waits under the id "${given}" (not_waiting).`)
+        ? new CommandError('notFound', `Nothing waits under the id "${given}" (not_waiting). ${messageOf(error)}`)
         : error;
     } finally {
       await Promise.all([runs.close(), storage.close()]);

@@ -1,19 +1,42 @@
+import { factsOf } from '../../base/errors.js';
+import { codeIn } from '../../base/references.js';
+import { trim } from '../../base/text.js';
 import { EncryptionCodec } from '../../temporal/codec.js';
 import { diagnose } from '../../temporal/diagnosis.js';
 import { listingOf } from '../../temporal/directory.js';
-import { type TimelineEntry, timelineOf } from '../../temporal/timeline.js';
-import { type Command, columns, exitCodes } from '../command.js';
+import { errorOf, type TimelineEntry, timelineOf } from '../../temporal/timeline.js';
+import { type Command, columns, exitCodes, type Invocation } from '../command.js';
 import { timeText, withTemporal } from '../temporal.js';
 
 /** Shows where one run stands, since when, and why. It needs no worker. */
-export const run: Command = (invocation) =>
+export const run: Command = async (invocation) => {
+  const id = trim(invocation.operand ?? '');
+  const code = codeIn(id.toLowerCase());
+  return code ? explain(id.toLowerCase(), code, invocation) : show(id, invocation);
+};
+
+/** The reference of an error that was not a run's own. */
+function explain(reference: string, code: string, { print }: Invocation): number {
+  const meaning = factsOf(code)?.sentence ?? "The app's own code refused the request.";
+  print({ reference, error: { code, message: meaning } }, [
+    ...columns([
+      ['Reference', reference],
+      ['Error', `${code}: ${meaning}`],
+    ]),
+    '',
+    'The web process itself answered so. Its log has the detail, and the run if there was one, on the line with this reference.',
+  ]);
+  return exitCodes.ok;
+}
+
+const show = (id: string, invocation: Invocation) =>
   withTemporal(invocation, async ({ client, temporal, keyring }) => {
-    const handle = client.workflow.getHandle(invocation.operand ?? '');
+    const handle = client.workflow.getHandle(id);
     const description = await handle.describe();
     const listing = listingOf(description, temporal);
     const timeline = await timelineOf(handle, new EncryptionCodec(keyring));
     const open = listing.isOpen ? timeline.findLast(({ result }) => result === 'open') : undefined;
-    const error = listing.status === 'done' ? undefined : timeline.findLast((entry) => entry.error)?.error;
+    const error = await errorOf(handle, listing, async () => timeline);
     const problem = listing.isOpen ? await diagnose(client, description) : undefined;
 
     const facts = [

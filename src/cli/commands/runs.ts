@@ -1,60 +1,132 @@
-import { openStorage } from '../../accounts/storage.js';
+import { findOrphans, publicFormOf } from '../../accounts/orphans/finding.js';
+import { openStorage, type Storage } from '../../accounts/storage.js';
 import { emailKey } from '../../base/email.js';
 import { messageOf } from '../../base/errors.js';
 import { defined } from '../../base/json.js';
 import { scrub } from '../../base/secrets.js';
 import { trim } from '../../base/text.js';
-import { findRuns, type RunFilter, type RunListing } from '../../temporal/directory.js';
-import { type Command, columns, exitCodes, printLines } from '../command.js';
+import { duration } from '../../config/values.js';
+import { EncryptionCodec } from '../../temporal/codec.js';
+import { findRuns, type RunFilter, type RunListing, statuses } from '../../temporal/directory.js';
+import { fatesOf } from '../../temporal/fates.js';
+import { errorOf, type TimelineEntry, timelineOf } from '../../temporal/timeline.js';
+import { type Command, CommandError, columns, exitCodes, printLines } from '../command.js';
 import { type Operator, timeText, withTemporal } from '../temporal.js';
 
 /** Each goes into Temporal's query by its id. */
 const maxKnownRuns = 200;
 
-/** Lists runs. */
-export const run: Command = (invocation) =>
-  withTemporal(invocation, async (operator) => {
-    const { client, temporal, keyring } = operator;
-    const { text, flag, count, print } = invocation;
-    const filter = {
-      stuck: flag('stuck'),
-      backend: text('backend'),
-      step: text('step'),
-      email: text('email'),
-      uid: text('uid'),
-    };
-    const limit = count('limit') ?? 50;
-    const runs: RunListing[] = [];
-    const runsOfPerson = await loginsOf(operator, filter, limit);
-    for await (const found of findRuns(client, temporal, keyring, { ...filter, runsOfPerson }))
-      if (runs.push(found) === limit) break;
+/** A run that has lost its history has no times. */
+type Row = Pick<RunListing, 'id' | 'status' | 'isOpen'> & Partial<RunListing> & { error?: TimelineEntry['error'] };
 
-    const rows = runs.map(({ id, status, step = '', startedAt }) => [id, status, step, timeText(startedAt)]);
-    const more = runs.length === limit ? [`These are the first ${limit}: see --limit.`] : [];
+/** Lists runs. */
+export const run: Command = (invocation) => {
+  const { text, flag, count, print } = invocation;
+  const filter = {
+    stuck: flag('stuck'),
+    status: statusIn(text('status')),
+    since: timeIn(text('since')),
+    backend: text('backend'),
+    step: text('step'),
+    email: text('email'),
+    uid: text('uid'),
+  };
+  return withTemporal(invocation, async (operator) => {
+    const { client, temporal, keyring } = operator;
+    const limit = count('limit') ?? 50;
+    const isEveryones = Object.entries(filter).every(([name, value]) => name === 'stuck' || value === undefined);
+    const orphans = filter.stuck && isEveryones ? await orphansOf(operator) : [];
+    const runs: Row[] = orphans.slice(0, limit);
+    const runsOfPerson = await loginsOf(operator, filter, limit);
+    for await (const found of findRuns(client, temporal, keyring, { ...filter, runsOfPerson })) {
+      if (runs.length === limit) break;
+      runs.push({ ...found, error: await knownErrorOf(found, operator) });
+    }
+
+    const rows = runs.map(({ id, status, step = '', startedAt, error }) => [
+      id,
+      status,
+      step,
+      timeText(startedAt),
+      error?.code ?? '',
+    ]);
+    const notes = [
+      ...(runs.length === limit ? [`These are the first ${limit}: see --limit.`] : []),
+      ...(orphans.length > 0
+        ? [`${orphans.length} cannot go on, and have left something open: see the command reconcile.`]
+        : []),
+    ];
     const byPerson =
       filter.email || filter.uid
-        ? ' A run is found by its person once it has logged them in, paused, retried or failed.'
+        ? ' A run is found by its person only once the provider has named them. For the others, use --since and --status.'
         : '';
     print(
       runs,
       runs.length > 0
-        ? [...columns([['RUN', 'STATUS', 'STEP', 'STARTED'], ...rows]), ...more]
+        ? [...columns([['RUN', 'STATUS', 'STEP', 'STARTED', 'ERROR'], ...rows]), ...notes]
         : [`No run matches.${byPerson}`],
     );
     return exitCodes.ok;
   });
+};
+
+function statusIn(given: string | undefined): string | undefined {
+  const status = given && trim(given).toLowerCase();
+  if (status === undefined || statuses.includes(status)) return status;
+  throw new CommandError('usage', `--status must be one of: ${statuses.join(', ')}.`);
+}
+
+function timeIn(given: string | undefined): Date | undefined {
+  if (given === undefined) return undefined;
+  const text = trim(given);
+  // With no zone it is UTC, as the list's own times are.
+  const zone = /^\d{4}-\d\d-\d\d[T ][\d:.]+$/i.test(text) ? 'Z' : '';
+  const agoMs = /^\d+$/.test(text) ? undefined : duration.safeParse(text).data;
+  const at = /^\d{4}-\d\d-\d\d/.test(text) ? Date.parse(text + zone) : Date.now() - Number(agoMs);
+  if (Number.isNaN(at))
+    throw new CommandError(
+      'usage',
+      '--since must be a length of time such as 30m, or a time such as 2026-05-01T12:00Z.',
+    );
+  return new Date(at);
+}
+
+/** It is in the run's history, which a key that has been removed no longer opens. */
+async function knownErrorOf(listing: RunListing, { client, keyring }: Operator): Promise<Row['error']> {
+  if (!['retrying', 'refused', 'failed'].includes(listing.status)) return undefined;
+  const handle = client.workflow.getHandle(listing.id);
+  return errorOf(handle, listing, () => timelineOf(handle, new EncryptionCodec(keyring))).catch(() => undefined);
+}
+
+async function orphansOf(operator: Operator): Promise<Row[]> {
+  const orphans = await fromStorage(operator, 'Lost runs', (storage) =>
+    findOrphans(storage, (open) => fatesOf(operator.client, open)),
+  );
+  return orphans.map((orphan) => ({ ...publicFormOf(orphan), status: orphan.fate, isOpen: false }));
+}
 
 /** A login that goes straight through sets no search attribute, but its session's record knows its run. */
-async function loginsOf({ settings, keyring }: Operator, { email, uid }: RunFilter, limit: number): Promise<string[]> {
+async function loginsOf(operator: Operator, { email, uid }: RunFilter, limit: number): Promise<string[]> {
   const keyLists = Object.entries(defined({ email: emailKey(email), uid: uid && trim(uid) })).map(([kind, value]) =>
-    keyring.hashes(kind, value),
+    operator.keyring.hashes(kind, value),
   );
   if (keyLists.length === 0) return [];
+  return fromStorage(operator, 'Logins that went straight through', ({ sessions }) =>
+    sessions.runsWith(keyLists, Math.min(limit, maxKnownRuns)),
+  );
+}
+
+/** The list works without MongoDB, and says what it then lacks. */
+async function fromStorage<Found>(
+  { settings, keyring }: Operator,
+  what: string,
+  find: (storage: Storage) => Promise<Found[]>,
+): Promise<Found[]> {
   try {
-    const { sessions, close } = await openStorage(settings, keyring);
-    return await sessions.runsWith(keyLists, Math.min(limit, maxKnownRuns)).finally(close);
+    const storage = await openStorage(settings, keyring);
+    return await find(storage).finally(storage.close);
   } catch (error) {
-    printLines([`Logins that went straight through are left out: ${scrub(messageOf(error))}`], process.stderr);
+    printLines([`${what} are left out: ${scrub(messageOf(error))}`], process.stderr);
     return [];
   }
 }

@@ -1,0 +1,23 @@
+import { countsOf, findOrphans } from '../../accounts/orphans/finding.js';
+import { configError } from '../../base/errors.js';
+import { second } from '../../base/limits.js';
+import type { App } from '../../setup/app.js';
+import { Runs } from '../../temporal/runs.js';
+import { type Finding, warningsOf } from './finding.js';
+
+/** Whether everything that MongoDB has open has its run. */
+export function examineOrphans({ settings, keyring, storage }: App): Promise<Finding[]> {
+  const runs = new Runs({ ...settings, responseTimeout: 5 * second }, keyring);
+  return warningsOf('Lost runs', 'every open deletion, wait and sign-up has its run', async () => {
+    const orphans = await findOrphans(storage, (open) => runs.fatesOf(open)).finally(() => runs.close());
+    const toMend = orphans.filter(({ remedy }) => remedy !== 'none');
+    const see = 'See them with: npx durable-social-auth reconcile';
+    if (toMend.length > 0)
+      throw configError(
+        `These have lost their run in the namespace ${settings.temporal.namespace}: ${countsOf(toMend)}. ${see}`,
+      );
+    return orphans.length > 0
+      ? [`An earlier release has left ${countsOf(orphans)} unfinished, whose users keep their access. ${see}`]
+      : [];
+  });
+}

@@ -1,0 +1,53 @@
+import type { Orphan } from '../../accounts/orphans/finding.js';
+import { reconcile } from '../../accounts/orphans/reconciling.js';
+import { trim } from '../../base/text.js';
+import { openApp } from '../../setup/app.js';
+import { namingOutage } from '../../storage/outage.js';
+import { Runs } from '../../temporal/runs.js';
+import { type Command, columns, exitCodes } from '../command.js';
+import { loadConfig } from '../config-file.js';
+
+const remedies: Record<Orphan['remedy'], [due: string, done: string]> = {
+  restart: ['--apply starts it again', 'started again'],
+  restart_if_named: ['--apply starts it again, if given its id', 'started again'],
+  undo: ['--apply undoes it', 'undone'],
+  none: ['none: an earlier release may have let this user in', ''],
+};
+
+/** Lists the orphans, and mends them. It exits with a problem while one is left that it could mend. */
+export const run: Command = async ({ operands: ids, text, flag, print }) => {
+  const app = await openApp(await loadConfig(text('config')));
+  const runs = new Runs(app.settings, app.keyring);
+  const orphans = await runs.searchability
+    .check()
+    .then(() => namingOutage(reconcile(app, runs, { apply: flag('apply'), ids })))
+    .finally(() => Promise.all([runs.close(), app.storage.close()]));
+
+  const { namespace, address } = app.settings.temporal;
+  const left = orphans.filter(({ isMended, remedy }) => !isMended && remedy !== 'none');
+  const unnamed = left.filter(({ remedy }) => remedy === 'restart_if_named').map(({ id }) => id);
+  const unknown = ids.filter((given) => !orphans.some(({ id, userId }) => [id, userId].includes(trim(given))));
+  const rows = orphans.map(({ id, kind, fate, userId = '', remedy, isMended }) => [
+    id,
+    kind,
+    fate,
+    userId,
+    remedies[remedy][isMended ? 1 : 0],
+  ]);
+  print(orphans, [
+    ...(rows.length > 0
+      ? columns([['RUN', 'KIND', 'FATE', 'USER', 'REMEDY'], ...rows])
+      : ['Everything that is open has its run.']),
+    `Temporal was asked at ${address}, in the namespace ${namespace}.`,
+    ...unknown.map((id) => `"${id}" is not among them.`),
+    ...(unnamed.length > 0
+      ? [
+          '',
+          'An operator may have stopped these deletions. If they are to go on, run:',
+          `  npx durable-social-auth reconcile --apply ${unnamed.join(' ')}`,
+        ]
+      : []),
+  ]);
+  if (unknown.length > 0) return exitCodes.notFound;
+  return left.length > 0 ? exitCodes.problem : exitCodes.ok;
+};

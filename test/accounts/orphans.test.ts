@@ -1,0 +1,211 @@
+// Deletions, waits and sign-ups whose run is gone, and a MongoDB that has gone back in time.
+import assert from 'node:assert/strict';
+import { mkdir, rm } from 'node:fs/promises';
+import { test } from 'node:test';
+import { defaultDeletePipeline, defaultPipeline, step } from 'durable-social-auth';
+import { startWorker } from 'durable-social-auth/worker';
+import { Schema } from 'mongoose';
+import { startTemporal } from '#dist/src/local/servers';
+import { commandFor, newDataDir } from '../support/cli.ts';
+import { appFor, countLinks, countUsers, eventually, gate, loggedIn, someone, temporalOf } from '../support/helpers.ts';
+import { appWithModel } from '../support/models.ts';
+import { apply, approval, approveFirst, form } from '../support/sign-ups.ts';
+
+const review = (args) => (args.response.applies ? approval(args) : undefined);
+const pipeline = defaultPipeline.after('user_details', form, review);
+const collection = (app, name) => app.auth.models.User.db.collection(name);
+const brief = (orphans) =>
+  orphans.map(({ kind, fate, remedy, isMended }) => `${kind} ${fate} ${remedy} ${isMended}`).sort();
+
+/** A deletion's step that fails until it is mended. */
+function obstacle(retry = { initialInterval: 100, backoffCoefficient: 1 }) {
+  const state = { isMended: false, attempts: 0 };
+  const billing = () => {
+    state.attempts++;
+    if (!state.isMended) throw new Error('Billing is down');
+  };
+  return Object.assign(state, { step: step(billing, { retry }) });
+}
+
+test("after Temporal's database is wiped, doctor names what is lost, and reconcile leaves nobody stuck", async (t) => {
+  const dataDir = await newDataDir();
+  const server = await startTemporal({ dataDir, progress: console.error, env: {} });
+  const billing = obstacle();
+  const deletePipeline = defaultDeletePipeline.before('remove_links', billing.step);
+  let worker;
+  t.after(() => worker.stop());
+  const app = await appFor(t, { pipeline, deletePipeline, temporal: { address: server.address } }, { worker: false });
+  t.after(() => server.process.stop('SIGKILL').then(() => rm(dataDir, { recursive: true, force: true })));
+  worker = await startWorker(app.config);
+  const [pausing, applying, leaving] = [someone({ pause: true }), someone({ applies: true }), await loggedIn(app)];
+  await Promise.all([apply(app, pausing), apply(app, applying)]);
+  const deletion = await app.auth.deleteUser(leaving.user);
+  await eventually(() => assert.ok(billing.attempts > 0));
+  assert.deepEqual(await app.auth.reconcile({ apply: true }), []);
+
+  await worker.stop();
+  await server.process.stop('SIGKILL');
+  await rm(dataDir, { recursive: true });
+  await mkdir(dataDir);
+  await server.process.start();
+  billing.isMended = true;
+  worker = await startWorker(app.config);
+  const counts = /1 deletion, 1 wait, 1 sign-up/;
+  await eventually(() => assert.match(app.logs.find(({ code }) => code === 'orphans').message, counts));
+
+  const [{ id: waitId }] = await app.auth.waiting('approval');
+  const why = { code: 'not_waiting', message: /Temporal has lost/ };
+  await eventually(() => assert.rejects(app.auth.answer(waitId, { approved: true }), why));
+  const command = commandFor(app);
+  const [doctor, stuck, listed] = await Promise.all([
+    command('doctor'),
+    command('runs', '--stuck'),
+    command('reconcile'),
+  ]);
+  assert.match(doctor.stdout, new RegExp(`FAIL +Lost runs .*${counts.source}`));
+  assert.equal(stuck.stdout.match(/ lost$/gm).length, 3);
+  assert.deepEqual([doctor.code, listed.code, await countUsers(app)], [1, 1, 3]);
+
+  const applied = await command('reconcile', '--apply');
+  assert.deepEqual([applied.code, await countUsers(app), await app.auth.waiting('approval')], [1, 1, []]);
+  await assert.rejects(app.auth.answer(waitId, { approved: true }), why);
+  const suggested = /npx durable-social-auth (.*)/.exec(applied.stdout)[1].split(' ');
+  assert.deepEqual(suggested, ['reconcile', '--apply', deletion.id]);
+  assert.equal((await command(...suggested)).code, 0);
+  await eventually(async () => assert.deepEqual([await countUsers(app), await countLinks(app)], [0, 0]));
+  assert.deepEqual(await app.auth.reconcile(), []);
+  await Promise.all([loggedIn(app, leaving.person), loggedIn(app, { ...pausing, pause: false })]);
+  await apply(app, applying);
+  assert.equal((await approveFirst(app)).status, 'done');
+});
+
+test('reconcile restarts a terminated deletion, a cancelled one only by name, and touches no live run', async (t) => {
+  const billing = obstacle();
+  const app = await appFor(t, { pipeline, deletePipeline: defaultDeletePipeline.before('remove_links', billing.step) });
+  const handleOf = (id) => temporalOf(t, app).workflow.getHandle(id);
+  const [terminated, cancelled] = [(await loggedIn(app)).user, (await loggedIn(app)).user];
+  const deletions = [await app.auth.deleteUser(terminated), await app.auth.deleteUser(cancelled)];
+  await Promise.all([handleOf(deletions[0].id).terminate(), handleOf(deletions[1].id).cancel()]);
+  await Promise.allSettled(deletions.map(({ finished }) => finished));
+  const live = await apply(app, someone({ pause: true }));
+  await handleOf((await apply(app, someone({ applies: true }))).run).terminate();
+  billing.isMended = true;
+
+  assert.deepEqual(brief(await app.auth.reconcile({ apply: true })), [
+    'deletion cancelled restart_if_named false',
+    'deletion terminated restart true',
+    'wait terminated undo true',
+  ]);
+  assert.deepEqual(brief(await app.auth.reconcile({ apply: true, ids: [` ${cancelled._id} `] })), [
+    'deletion cancelled restart_if_named true',
+  ]);
+  assert.equal((await live.browser.resume({ ok: '1' })).location, '/');
+  await eventually(async () => assert.deepEqual([await countUsers(app), await countLinks(app)], [1, 1]));
+  await assert.rejects(app.auth.reconcile({ apply: 'false' }), { code: 'bad_request' });
+});
+
+test("reconcile only lists an earlier release's half-made user, and keeps the user of a link that it undoes", async (t) => {
+  const app = await appFor(t, ({ backend }) => ({ pipeline, backends: [backend('fake'), backend('other')] }));
+  const terminate = ({ run }) => temporalOf(t, app).workflow.getHandle(run).terminate();
+  await terminate(await apply(app, someone({ pause: true })));
+  await collection(app, 'social_auth_claims').updateOne({}, { $unset: { isGated: 1, writer: 1 } });
+  const { browser, user } = await loggedIn(app);
+  await terminate(await apply(app, someone({ pause: true }), { backend: 'other' }, browser));
+  assert.deepEqual(brief(await app.auth.reconcile({ apply: true })), [
+    'sign-up terminated none false',
+    'sign-up terminated undo true',
+  ]);
+  assert.deepEqual([await countUsers(app), await countLinks(app, { user: user._id })], [2, 1]);
+});
+
+test('a deletion that is started again does not touch the next holder of its id', async (t) => {
+  const billing = obstacle();
+  const app = await appWithModel(t, () => new Schema({ _id: { type: Number, default: 1 }, username: String }), {
+    deletePipeline: defaultDeletePipeline.after('remove_user', billing.step),
+  });
+  const { id } = await app.auth.deleteUser((await loggedIn(app)).user);
+  await eventually(() => assert.ok(billing.attempts > 1));
+  await temporalOf(t, app).workflow.getHandle(id).terminate();
+  await app.auth.models.User.create({ username: 'next' });
+  billing.isMended = true;
+  assert.deepEqual(brief(await app.auth.reconcile({ apply: true })), ['deletion terminated restart true']);
+  await temporalOf(t, app).workflow.getHandle(id).result();
+  assert.equal((await app.auth.models.User.findById(1)).username, 'next');
+});
+
+/** Copies every collection, and gives the function that puts the copy back. */
+async function backUp(app) {
+  const collections = await app.auth.models.User.db.db.collections();
+  const copies = await Promise.all(collections.map((one) => one.find().toArray()));
+  return async () => {
+    for (const [index, one] of collections.entries()) {
+      await one.deleteMany({});
+      if (copies[index].length > 0) await one.insertMany(copies[index]);
+    }
+  };
+}
+
+for (const when of ['before it began', 'in its middle'])
+  test(`a deletion starts over when a backup from ${when} is restored`, async (t) => {
+    const [early, late, seen] = [gate(), gate(), []];
+    const removeOrders = ({ user }) => early.pass().then(() => void seen.push(user.email));
+    const farewell = () => late.pass();
+    const app = await appFor(t, {
+      deletePipeline: defaultDeletePipeline.before('revoke_tokens', removeOrders).after('remove_user', farewell),
+    });
+    const { user, browser } = await loggedIn(app);
+    let restore = await backUp(app);
+    const { finished } = await app.auth.deleteUser(user);
+    await early.reached;
+    if (when === 'in its middle') restore = await backUp(app);
+    early.open();
+    await late.reached;
+    await restore();
+    late.open();
+    await finished;
+    assert.deepEqual([await countUsers(app), await countLinks(app), await browser.user()], [0, 0, undefined]);
+    assert.deepEqual([seen, app.provider.calls.revoke.length], [[user.email, user.email], 2]);
+  });
+
+test('a deletion that had finished is done again, for a backup from its middle or for links that are left', async (t) => {
+  const held = gate();
+  const app = await appFor(t, {
+    deletePipeline: defaultDeletePipeline.before('revoke_tokens', function hold() {
+      return held.pass();
+    }),
+  });
+  const { user } = await loggedIn(app);
+  const links = await collection(app, 'social_auth_links').find().toArray();
+  const { id, finished } = await app.auth.deleteUser(user);
+  await held.reached;
+  const restore = await backUp(app);
+  held.open();
+  await finished.then(restore);
+  assert.deepEqual(brief(await app.auth.reconcile({ apply: true })), ['deletion ended restart true']);
+  await temporalOf(t, app).workflow.getHandle(id).result();
+  assert.equal(await countUsers(app), 0);
+
+  await collection(app, 'social_auth_links').insertMany(links);
+  await (await app.auth.deleteUser(user)).finished;
+  assert.equal(await countLinks(app), 0);
+});
+
+test('a deletion whose step fails for long goes on in a new history, with what its steps have given', async (t) => {
+  const [billing, calls] = [obstacle({ initialInterval: 1, backoffCoefficient: 1 }), []];
+  // It is in the input of every attempt, and so fills a history soon.
+  const gather = () => ({ ballast: String(calls.push('gather')).repeat(250_000) });
+  const report = ({ ballast }) => void calls.push(ballast.length);
+  const app = await appFor(t, {
+    deletePipeline: defaultDeletePipeline.before('remove_links', gather, billing.step, report),
+  });
+  const { id, finished } = await app.auth.deleteUser((await loggedIn(app)).user);
+  const handle = temporalOf(t, app).workflow.getHandle(id);
+  await eventually(async () => {
+    const { runId, raw } = await handle.describe();
+    assert.notEqual(runId, raw.workflowExecutionInfo.firstRunId);
+  }, 60_000);
+  assert.deepEqual(await app.auth.reconcile(), []);
+  billing.isMended = true;
+  await finished;
+  assert.deepEqual([calls, await countUsers(app)], [['gather', 250_000], 0]);
+});
