@@ -1,4 +1,4 @@
-import { userOf } from './journeys.ts';
+import { unlessNotFound, userOf } from './journeys.ts';
 
 /** What a browser may be told, as its journey asked for it. */
 const allowedResults = ['done', 'paused', 'waiting', 'logged_out', 'deleted', 'met_deletion', 'on_purpose'];
@@ -11,10 +11,11 @@ const allowedDisconnections = ['done', 'last_login_method', 'not_linked'];
 export async function openRuns({ client, config }) {
   const open = [];
   for await (const { workflowId } of client.workflow.list({
-    query: `TaskQueue = "${config.temporal.taskQueue}" AND ExecutionStatus = "Running"`,
+    query: `TaskQueue STARTS_WITH "${config.temporal.taskQueue}" AND ExecutionStatus = "Running"`,
   })) {
     // The list can lag, or miss a close that came just before a crash.
-    if ((await client.workflow.getHandle(workflowId).describe()).status.name === 'RUNNING') open.push(workflowId);
+    const description = await client.workflow.getHandle(workflowId).describe().catch(unlessNotFound);
+    if (description?.status.name === 'RUNNING') open.push(workflowId);
   }
   return open;
 }
@@ -48,6 +49,7 @@ export async function violations(cluster, visits) {
         .filter((link) => link.pending || !users.some((user) => user._id.equals(link.user)))
         .map(({ uid }) => `link ${uid}`),
       ...reservations.map(({ identity }) => `reservation ${identity.uid}`),
+      ...waits.filter(({ holds }) => holds).map(({ run }) => `wait of ${run}`),
     ],
     'no user without a way in': users
       .filter((user) => !linksOf(user).some((link) => !link.pending))

@@ -1,7 +1,10 @@
 // What the people in a fault run do. Each behaves as a person would: when a page fails, they reload it.
 import { setTimeout as sleep } from 'node:timers/promises';
+import { eventually, loseRun, runOfCallback } from '../support/helpers.ts';
 
 const patienceMs = 120_000;
+export const unlessNotFound = (error) =>
+  error.name === 'WorkflowNotFoundError' || error.code === 5 ? undefined : Promise.reject(error);
 
 async function patiently(send) {
   for (const deadline = Date.now() + patienceMs; Date.now() < deadline; await sleep(250)) {
@@ -47,7 +50,8 @@ export function journeys(cluster) {
   });
   const logIn = async (sub, more?) => {
     const browser = cluster.browser();
-    return told(browser, sub, await visit(browser, await callbackOf(browser, personNamed(sub, more))));
+    const url = await callbackOf(browser, personNamed(sub, more));
+    return told(browser, sub, await visit(browser, url), { run: runOfCallback(url) });
   };
 
   return {
@@ -110,6 +114,26 @@ export function journeys(cluster) {
         const wasStopped = ['inactive_user', 'account_changed', 'already_used'].includes(racer.result);
         const isOut = wasStopped || (racer.result === 'done' && !(await userOf(racer.browser)));
         return [{ ...first, result: 'deleted', deletedId: _id }, isOut ? { ...racer, result: 'met_deletion' } : racer];
+      },
+    ],
+    lostRuns: [
+      6,
+      async (_regular, fresh, coin) => {
+        const [paused, waiting, leaving] = await Promise.all([
+          logIn(`${fresh}-paused`, { pause: true }),
+          logIn(`${fresh}-waiting`, { needsApproval: true }),
+          logIn(`${fresh}-leaving`),
+        ]);
+        const deletedId = (await userOf(leaving.browser))?._id;
+        const deletion =
+          deletedId && JSON.parse((await visit(cluster.browser(), `/delete/${deletedId}`, { form: {} })).body);
+        const end = (run) => (coin ? loseRun(cluster.client, run) : cluster.client.workflow.getHandle(run).terminate());
+        const runs = [paused.run, waiting.run, deletion].filter(Boolean);
+        // A run may have ended by itself.
+        await Promise.all(runs.map((run) => eventually(() => end(run).catch(unlessNotFound), patienceMs)));
+        // Others are in the middle of their journeys, and must not notice.
+        await visit(cluster.browser(), `/reconcile/${runs}`, { form: {} });
+        return [paused, waiting, deletedId ? { ...leaving, result: 'deleted', deletedId } : leaving];
       },
     ],
     disconnectBoth: [

@@ -2,6 +2,7 @@
 import assert from 'node:assert/strict';
 import { setTimeout as sleep } from 'node:timers/promises';
 import fc from 'fast-check';
+import { eventually } from '../support/helpers.ts';
 import { assertInvariants, assertNoTrace } from './invariants.ts';
 import { answer, judgeReply } from './logins.ts';
 import { profileOf } from './model.ts';
@@ -46,6 +47,23 @@ async function logInAs(model, world, browser, { tag }) {
   if (error) return;
   browser.tag = tag;
   await leaveForm(world, browser);
+}
+
+/** A deletion whose run dies in the middle, and that an operator then starts again. Other orphans are left alone. */
+async function deleteDespite(mishap, world, user) {
+  const { journal, auth } = world;
+  Object.assign(journal, { isFarewellDown: true, hasFarewellFailed: false });
+  const { id } = await auth.deleteUser(user);
+  await eventually(() => assert.ok(journal.hasFarewellFailed));
+  await world.operate[mishap](id);
+  journal.isFarewellDown = false;
+  const deletions = (await auth.reconcile()).filter(({ kind }) => kind === 'deletion');
+  assert.deepEqual(
+    deletions.map(({ userId }) => userId),
+    [String(user._id)],
+    'a deletion that has died is found',
+  );
+  await (await auth.deleteUser(user)).finished;
 }
 
 /** Each has its weight, its arguments, when it can be done, and what it does. */
@@ -161,12 +179,12 @@ const actions = {
 
   deleteUser: {
     weight: 4,
-    takes: [aPick],
-    async run(model, world, index) {
+    takes: [aPick, fc.constantFrom(undefined, undefined, undefined, 'terminate', 'lose')],
+    async run(model, world, index, mishap) {
       const user = pick(await world.users(), index);
       if (!user) return;
       const links = await world.auth.models.UserSocialAuth.find({ user: user._id });
-      await (await world.auth.deleteUser(user)).finished;
+      await (mishap ? deleteDespite(mishap, world, user) : (await world.auth.deleteUser(user)).finished);
       model.delete(user);
       assert.equal(world.journal.farewells.at(-1), user.email, "the app's deletion steps see the user");
       const revoked = world.provider.calls.revoke.map(({ body }) => body.token);
@@ -188,17 +206,32 @@ const actions = {
 
   operate: {
     weight: 4,
-    takes: [fc.constantFrom('cancel', 'terminate', 'terminate', 'reset'), aPick],
+    takes: [fc.constantFrom('cancel', 'terminate', 'terminate', 'lose', 'reset'), aPick],
     async run(model, world, how, index) {
       const open = [...model.forms, ...model.applications.values()].filter(({ isTerminated }) => !isTerminated);
       const chosen = pick([...open, ...(how === 'reset' ? model.finishedRuns.map((run) => ({ run })) : [])], index);
       if (!chosen) return;
       await world.operate[how](chosen.run);
       await world.ended(chosen.run);
-      if (how === 'terminate') model.terminated.add(chosen.profile.sub);
-      // Nothing tells the list of a termination.
-      if (how === 'terminate' && chosen.id) chosen.isTerminated = true;
+      const isSudden = how === 'terminate' || how === 'lose';
+      if (isSudden) model.terminated.add(chosen.profile.sub);
+      // Nothing tells the list of that.
+      if (isSudden && chosen.id) Object.assign(chosen, { isTerminated: true, isLost: how === 'lose' });
       else model.endRun(chosen.run);
+    },
+  },
+
+  /** Afterwards no sign-up that is over may have left anything, and no other may have noticed. */
+  reconcile: {
+    weight: 2,
+    takes: [],
+    async run(model, world) {
+      const dead = [...model.applications.values()].filter(({ isTerminated }) => isTerminated);
+      const waits = (await world.auth.reconcile({ apply: true })).flatMap(({ waitId }) => waitId ?? []);
+      assert.deepEqual(waits.sort(), dead.map(({ id }) => id).sort(), 'the waits that are undone are the dead ones');
+      for (const { run } of dead) model.endRun(run);
+      for (const sub of model.terminated) if (!model.isSigningUp(sub)) model.terminated.delete(sub);
+      assert.deepEqual(await world.auth.reconcile(), []);
     },
   },
 };
@@ -228,6 +261,7 @@ export async function letEverybodyIn(model, world, person) {
       assert.ok(tries < 4, `${sub} cannot get in`);
       await logIn(model, world, browser, provider);
       if (browser.form) await sendForm(model, world, browser);
+      if ([...model.applications.values()].some(({ isLost }) => isLost)) await actions.reconcile.run(model, world);
       while (model.applications.size > 0) await answer(model, world, [...model.applications.values()][0], true);
       // A form that is open in another browser holds its identity.
       for (const other of model.browsers.filter(isAtForm)) await sendForm(model, world, other);

@@ -83,10 +83,11 @@ function admitNew(model, user, { email }) {
 
 /** The payment service answers by the id that it was handed, and the administrator by the one in the list. */
 export async function answer(model, world, application, yes) {
-  const { name, profile, run, isTerminated } = application;
+  const { name, profile, run, isTerminated, isLost } = application;
   const id = name === 'payment' ? world.journal.orders.get(profile.sub) : application.id;
   const { status, code, userId } = await world.auth.answer(id, { yes }).catch(({ code }) => ({ status: code }));
-  model.applications.delete(profile.sub);
+  // A lost wait stays listed until it is reconciled.
+  if (!isLost) model.applications.delete(profile.sub);
   if (isTerminated) return assert.equal(status, 'not_waiting');
 
   const owner = model.ownerOf(profile);

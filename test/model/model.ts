@@ -18,9 +18,9 @@ export class Model {
   accounts = new Map();
   /** By `sub`: the tag of the account that an identity logs in to. */
   links = new Map();
-  /** By `sub`: the wait that a sign-up stands at, as `{ id, name, run, profile, tag, isTerminated }`. */
+  /** By `sub`: the wait that a sign-up stands at, as `{ id, name, run, profile, tag, isTerminated, isLost }`. */
   applications = new Map();
-  /** The identities of which an operator has terminated a run. A half-made user of theirs may be left. */
+  /** The identities of which a run was terminated or lost. A half-made user of theirs may be left. */
   terminated = new Set();
   /** The runs that have given a session. */
   finishedRuns = [];

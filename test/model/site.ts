@@ -113,7 +113,14 @@ const sensible = (config) => (config.approval === 'before' && config.form ? { ..
 export async function startSite(drawn) {
   const config = sensible(drawn);
   const journal = { steps: [], orders: new Map(), farewells: [], isCrmDown: false };
-  const farewell = step(({ user }) => void journal.farewells.push(user.email), { name: 'farewell', local: true });
+  const farewell = step(
+    ({ user }) => {
+      journal.hasFarewellFailed = journal.isFarewellDown;
+      if (journal.isFarewellDown) throw new Error('The mail server is down');
+      journal.farewells.push(user.email);
+    },
+    { name: 'farewell', local: true, retry: { initialInterval: '1h' } },
+  );
   const anonymise = ({ user }) =>
     user.updateOne({ username: `gone-${user.tag}`, $unset: { email: 1, emailVerified: 1, fullname: 1 } });
   const deletePipeline = defaultDeletePipeline.before('remove_links', farewell);

@@ -1,6 +1,6 @@
 // The real site, as the actions and the invariants reach it.
 import { randomUUID } from 'node:crypto';
-import { runOfCallback, temporalOf, waitOut } from '../support/helpers.ts';
+import { loseRun, runOfCallback, temporalOf, waitOut } from '../support/helpers.ts';
 import { startSite } from './site.ts';
 
 export async function startWorld(drawn) {
@@ -47,6 +47,7 @@ export async function startWorld(drawn) {
     operate: {
       cancel: (run) => handleOf(run).cancel(),
       terminate: (run) => handleOf(run).terminate(),
+      lose: (run) => loseRun(client, run),
       async reset(run) {
         const { events } = await handleOf(run).fetchHistory();
         await client.workflowService.resetWorkflowExecution({

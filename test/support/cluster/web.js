@@ -28,6 +28,10 @@ const routes = (app) =>
       '/delete/:_id',
       calling(({ _id }) => auth.deleteUser({ _id }).then(({ id }) => id)),
     )
+    .post(
+      '/reconcile/:ids',
+      calling(({ ids }) => auth.reconcile({ apply: true, ids: ids.split(',') })),
+    )
     // Has read the session by the time that it sends its headers, and writes it back later.
     .get('/slow', async (req, res) => {
       res.flushHeaders();
