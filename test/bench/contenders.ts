@@ -41,6 +41,14 @@ export const contenders = {
   },
 };
 
+/** Those of `--bad-days`. */
+export const badDayContenders = {
+  inside: { title: 'Worker inside', command: node('bad-days', 'both') },
+  apart: { title: 'Worker apart', ...apart('bad-days') },
+  insideReleased: { command: node('bad-days', 'both'), isReleased: true },
+  apartReleased: { ...apart('bad-days'), isReleased: true },
+};
+
 /** Installs the peers, once. Says whether python-social-auth could be. */
 export function installPeers() {
   const run = (command, ...args) => execFileSync(command, args, { cwd: here, stdio: ['ignore', 'ignore', 'inherit'] });

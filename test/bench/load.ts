@@ -1,4 +1,4 @@
-import { Agent, request } from 'node:http';
+import { Agent, type IncomingMessage, request } from 'node:http';
 import { cpus } from 'node:os';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { usageOf } from './contenders.ts';
@@ -8,8 +8,8 @@ const agent = new Agent({ keepAlive: true, timeout: 3000 });
 const csrfToken = 'a'.repeat(32);
 
 /** Lighter than `fetch`, as the driver shares the machine with what it measures. */
-function send(port, cookies, path, form?) {
-  return new Promise<string>((resolve, reject) => {
+function ask(port, cookies, path, form?) {
+  return new Promise<IncomingMessage>((resolve, reject) => {
     const cookie = [...cookies].map((pair) => pair.join('=')).join('; ');
     const headers = form
       ? {
@@ -22,11 +22,43 @@ function send(port, cookies, path, form?) {
       { host: '127.0.0.1', port, path, agent, headers, method: form ? 'POST' : 'GET' },
       (response) => {
         for (const line of response.headers['set-cookie'] ?? []) cookies.set(...line.split(';')[0].split(/=(.*)/, 2));
-        response.resume().on('end', () => resolve(response.headers.location ?? `status ${response.statusCode}`));
+        response.resume().on('end', () => resolve(response));
       },
     );
     outgoing.on('error', reject).end(form);
   });
+}
+
+const endOf = ({ headers, statusCode }) => headers.location ?? `status ${statusCode}`;
+const send = (...args: Parameters<typeof ask>) => ask(...args).then(endOf);
+
+/**
+ * A login by someone who follows pages that refresh, until `leavesAt`.
+ * Gives when they came and got in, and how long each reply that turned them away took.
+ */
+export async function visit({ port }, backend, person, leavesAt = performance.now() + 30_000) {
+  const [cookies, refusalsMs] = [new Map(), []];
+  const state = new URL(await send(port, cookies, `/login/${backend}/`)).searchParams.get('state');
+  const cameAt = performance.now();
+  for (;;) {
+    const askedAt = performance.now();
+    const reply = await ask(port, cookies, `/complete/${backend}/?code=${person}&state=${state}`);
+    const now = performance.now();
+    if (reply.statusCode === 503) refusalsMs.push(now - askedAt);
+    const waitMs = Number.parseInt(String(reply.headers.refresh), 10) * 1000;
+    if (!(now + waitMs < leavesAt)) return { cameAt, inAt: endOf(reply) === '/done' ? now : undefined, refusalsMs };
+    await sleep(waitMs);
+  }
+}
+
+/** Begins `perSecond` jobs a second, whether or not the earlier ones have ended. Gives their promises. */
+export async function atRate(perSecond, seconds, job) {
+  const [startedAt, jobs] = [performance.now(), []];
+  for (let number = 0; number < perSecond * seconds; number++) {
+    await sleep(Math.max(startedAt + (1000 * number) / perSecond - performance.now(), 0));
+    jobs.push(job(number));
+  }
+  return jobs;
 }
 
 /** One whole login. Gives how long its callback took, with its resume if it pauses. Any other ending is an error. */

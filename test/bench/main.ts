@@ -1,11 +1,13 @@
 // npm run bench -- [--rounds 3] [--who ours,floor] [--cases returning,first]
 // npm run bench -- --scale [--users 1000000] [--waiting 10000]
 // npm run bench -- --logged-in
+// npm run bench -- --bad-days [--who inside,apart] [--cases calm,rush,hanging,tenants,backlog]
 // npm run bench -- --import
 // npm run bench -- --waits [--waiting 10000]
 import { rm } from 'node:fs/promises';
 import { cpus, totalmem } from 'node:os';
 import { parseArgs } from 'node:util';
+import { badDays } from './bad-days.ts';
 import { compare } from './compare.ts';
 import { contenders, installPeers } from './contenders.ts';
 import { importing } from './importing.ts';
@@ -20,6 +22,7 @@ const options = {
   who: text(),
   cases: text(),
   'logged-in': { type: 'boolean' },
+  'bad-days': { type: 'boolean' },
   import: { type: 'boolean' },
   scale: { type: 'boolean' },
   waits: { type: 'boolean' },
@@ -34,6 +37,8 @@ console.log(
 );
 if (values.scale) {
   await scale(provider, { users: Number(values.users), waiting: Number(values.waiting) });
+} else if (values['bad-days']) {
+  await badDays(provider, { names: values.who?.split(','), only: values.cases?.split(',') });
 } else if (values.import) {
   importing();
 } else if (values.waits) {

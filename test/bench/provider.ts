@@ -8,6 +8,7 @@ let calls = 0;
 
 /** The lightest possible provider, at GitHub Enterprise's paths. A code is its person's id. */
 const answering = (delayMs) => async (req, res) => {
+  if (req.url.startsWith('/never/')) return;
   const [form] = await Promise.all([text(req), delayMs() > 0 && sleep(delayMs())]);
   const id = new URLSearchParams(form).get('code') ?? /(\d+)-\d+$/.exec(req.headers.authorization ?? req.url)?.[1];
   const email = `person${id}@example.test`;

@@ -5,7 +5,7 @@ import { startMongo, startTemporal } from '../../dist/src/local/servers.js';
 import { contenders, startContender } from './contenders.ts';
 
 /** A MongoDB and a Temporal of their own, with the named contenders on them. */
-export async function startStack(names, provider) {
+export async function startStack(names, provider, known = contenders) {
   const dataDir = await mkdtemp(join(tmpdir(), 'social-auth-bench-'));
   const options = { dataDir, progress: console.error, env: {} };
   const [mongo, temporal] = [await startMongo(options), await startTemporal(options)];
@@ -33,7 +33,7 @@ export async function startStack(names, provider) {
     },
   };
   try {
-    for (const name of names) running.push(await startContender(name, contenders[name], shared));
+    for (const name of names) running.push(await startContender(name, known[name], shared));
     return stack;
   } catch (error) {
     await stack.close();
@@ -49,7 +49,7 @@ export function printTable(header, rows) {
 /** Prints each target with what was measured. A target that could not be measured is left out. */
 export function printTargets(targets) {
   const rows = targets
-    .filter(([, value]) => Number.isFinite(value))
+    .filter(([, value]) => value !== undefined && !Number.isNaN(value))
     .map(([what, value, bound, limit]) => [
       what,
       `${bound} ${limit}`,

@@ -1,0 +1,144 @@
+// A rush, providers that hang and a backlog, each against the same site's good day a moment before.
+import { badDayContenders, usageOf } from './contenders.ts';
+import { atRate, logIn, percentile, sixteenAtOnce, visit } from './load.ts';
+import { printTargets, startStack } from './stack.ts';
+
+const people = 200;
+const [rushSeconds, windowSeconds] = [30, 5];
+
+let visitors = 0;
+const nextPerson = () => (visitors++ % people) + 1;
+const stream = async (site, backendOf, perSecond, seconds, leavesAt?) =>
+  Promise.all(await atRate(perSecond, seconds, (number) => visit(site, backendOf(number), nextPerson(), leavesAt)));
+const medianOf = (visits) =>
+  percentile(
+    visits.map(({ cameAt, inAt = Number.POSITIVE_INFINITY }) => inAt - cameAt),
+    0.5,
+  );
+const countFailed = (visits) => visits.filter(({ inAt, refusalsMs }) => !inAt || refusalsMs.length > 0).length;
+
+/** Gives what `work` gives, and the site's most memory meanwhile. */
+async function withPeak(site, work) {
+  let peak = 0;
+  const timer = setInterval(() => {
+    peak = Math.max(peak, usageOf(site.processes).megabytes);
+  }, 250);
+  return [await work().finally(() => clearInterval(timer)), peak];
+}
+
+async function capacityOf(site) {
+  const [count, startedAt] = [300, performance.now()];
+  await sixteenAtOnce(count, () => logIn(site, 'plain', nextPerson()));
+  return (1000 * count) / (performance.now() - startedAt);
+}
+
+async function calm(site, released) {
+  const times = [[], []];
+  for (let turn = 0; turn < 150; turn++)
+    for (const [index, one] of [site, released].entries()) times[index].push(await logIn(one, 'plain', nextPerson()));
+  const capacity = await capacityOf(site);
+  const steady = await stream(site, () => 'plain', 0.6 * capacity, 15);
+  const slow = await stream(site, () => 'slowstep', 0.5 * capacity, 20);
+  return [
+    ["a login's time ÷ the last release's", percentile(times[0], 0.5) / percentile(times[1], 0.5), 'at most', 1.05],
+    ['turned away at 60% of capacity', countFailed(steady), 'at most', 0],
+    ['turned away at half of it, with a step of five seconds', countFailed(slow), 'at most', 0],
+  ];
+}
+
+/** Those whom the rush has not let in leave as it ends. If they all stayed, it would only be a longer rush. */
+async function rush(site) {
+  const usualMs = medianOf(await stream(site, () => 'plain', 4, 5));
+  const [before, usualPeak] = await withPeak(site, () => capacityOf(site));
+  const startedAt = performance.now();
+  const endsAt = startedAt + rushSeconds * 1000;
+  const [[rushing, later], peak] = await withPeak(site, async () => [
+    await atRate(3 * before, rushSeconds, () => visit(site, 'plain', nextPerson(), endsAt)),
+    await stream(site, () => 'plain', 2, 15),
+  ]);
+  const visits = await Promise.all(rushing);
+  // The machine's own speed drifts.
+  const capacity = (before + (await capacityOf(site))) / 2;
+  const windowOf = ({ inAt }) => Math.floor((inAt - startedAt) / 1000 / windowSeconds);
+  const shares = Array.from(
+    { length: rushSeconds / windowSeconds },
+    (_, window) => visits.filter((one) => windowOf(one) === window).length / windowSeconds / capacity,
+  );
+  const lastSlow = later.findLast((one) => countFailed([one]) > 0 || medianOf([one]) > 2 * usualMs);
+  console.log(
+    `${site.title}: ${capacity.toFixed(1)} logins a second; in a rush ${shares.map((share) => share.toFixed(2)).join(', ')} of that`,
+  );
+  return [
+    [
+      'share of capacity that gets in, on the whole',
+      shares.reduce((sum, share) => sum + share) / shares.length,
+      'at least',
+      0.8,
+    ],
+    [`the same in the worst ${windowSeconds} seconds`, Math.min(...shares), 'at least', 0.8],
+    [
+      "time to be told that it is busy ÷ a usual login's",
+      percentile(
+        visits.flatMap(({ refusalsMs }) => refusalsMs),
+        0.5,
+      ) / usualMs,
+      'at most',
+      1,
+    ],
+    [
+      'seconds until no login takes twice the usual time',
+      lastSlow ? (lastSlow.cameAt - endsAt) / 1000 : 0,
+      'at most',
+      10,
+    ],
+    ['peak memory ÷ that at capacity', peak / usualPeak, 'at most', 1.5],
+  ];
+}
+
+/** Two logins a second at `backend`, before and during `trouble`. */
+async function beside(site, backend, trouble, seconds) {
+  const usualMs = medianOf(await stream(site, () => backend, 2, 10));
+  const { lasting } = await trouble();
+  const [visits] = await Promise.all([stream(site, () => backend, 2, seconds), lasting]);
+  return [
+    ['other logins that fail or are turned away', countFailed(visits), 'at most', 0],
+    ['their time ÷ the usual', medianOf(visits) / usualMs, 'at most', 2],
+  ];
+}
+
+const hangingAt = (backendOf) => (site) =>
+  beside(site, 'plain', () => ({ lasting: stream(site, backendOf, 6, 30) }), 30);
+
+/** Each login leaves five steps, and some are done while the rest are made. */
+const backlog = (site) =>
+  beside(site, 'ownstep', () => sixteenAtOnce(450, () => visit(site, 'chores', nextPerson())).then(() => ({})), 20);
+
+const cases = {
+  calm,
+  rush,
+  hanging: hangingAt(() => 'hanging'),
+  tenants: hangingAt((number) => `tenant${number % 50}`),
+  backlog,
+};
+
+export async function badDays(provider, { names = ['inside', 'apart'], only = Object.keys(cases) }) {
+  provider.delayMs = 50;
+  for (const name of names) {
+    const stack = await startStack(
+      only.includes('calm') ? [name, `${name}Released`] : [name],
+      provider,
+      badDayContenders,
+    );
+    try {
+      const [site, released] = stack.running;
+      for (const one of stack.running) await sixteenAtOnce(2 * people, () => logIn(one, 'plain', nextPerson()));
+      const targets = [];
+      for (const title of only)
+        for (const [what, ...rest] of await cases[title](site, released))
+          targets.push([`${site.title}, ${title}: ${what}`, ...rest]);
+      printTargets(targets);
+    } finally {
+      await stack.close();
+    }
+  }
+}
