@@ -1,4 +1,3 @@
-import { decodeJwt } from 'jose';
 import type { SessionRecord } from '../../accounts/sessions/records.js';
 import type { Backend } from '../../backends/backend.js';
 import { messageOf } from '../../base/errors.js';
@@ -36,16 +35,17 @@ async function providerLogoutUrl(
   const backend = await backends.find(record?.backend ?? '');
   if (!record || !backend?.settings.logoutAtProvider) return undefined;
   const idToken = sessions.idTokenOf(record);
-  if (backend.isTenantBackend && hasChangedServer(record, idToken, backend)) return undefined;
+  if (backend.isTenantBackend && (await hasChangedServer(record, idToken, backend))) return undefined;
   return backend.protocol.logoutUrl?.(idToken, returnTo);
 }
 
 /** A tenant's new server must not get the ID token of their old one. In format 2, only that token says whose it is. */
-function hasChangedServer(
+async function hasChangedServer(
   { server }: SessionRecord,
   idToken: string | undefined,
   { protocol: { issuer } }: Backend,
-): boolean {
+): Promise<boolean> {
   if (server) return server !== issuer;
+  const { decodeJwt } = await import('jose');
   return idToken !== undefined && decodeJwt(idToken).iss !== issuer?.split('|')[0];
 }
