@@ -27,10 +27,14 @@ async function logIn(site, name, provider, person, browser = site.browser()) {
   return { browser, error, user: await browser.user() };
 }
 
+const realNow = Date.now;
+
 /** Makes what `findBackend` has answered so far old. */
 function forgetAnswers(t) {
-  const { now } = Date;
-  t.mock.method(Date, 'now', () => now() + 31_000);
+  // One mock for a test: of two on one method, the first would be put back in place of the real clock.
+  const clock = Date.now.mock ?? t.mock.method(Date, 'now').mock;
+  t.aheadMs = (t.aheadMs ?? 0) + 31_000;
+  clock.mockImplementation(() => realNow() + t.aheadMs);
 }
 
 test('two tenants join a running site with its worker apart, and neither can pass for anyone else', async (t) => {
