@@ -31,6 +31,8 @@ export interface Circumstances {
   next?: string;
   /** Where a failure is reported in place of that page. */
   frontEnd?: FrontEnd;
+  /** That run has started, so a reload of its callback is not turned away. */
+  hasStarted?: boolean;
   /** Runs that are over for this browser, which should forget them. */
   endedRuns?: string[];
   /** The browser held its cookies back, so a session cookie in the reply would replace its own. */

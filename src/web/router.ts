@@ -2,9 +2,9 @@ import { type Request, type RequestHandler, type Response, Router } from 'expres
 import { AuthError } from '../base/errors.js';
 import { isSecure } from '../config/values.js';
 import { asOutage } from '../storage/outage.js';
-import { type Browser, openBrowser } from './browser/index.js';
+import { type Browser, type BrowserStores, openBrowser } from './browser/index.js';
 import { callOnLogin } from './browser/on-login.js';
-import { updateBrowser } from './browser/update.js';
+import { noteStart, updateBrowser } from './browser/update.js';
 import { loadUser } from './browser/user.js';
 import { reply } from './replies/index.js';
 import { readData } from './request/body.js';
@@ -110,8 +110,7 @@ export async function serve(
     // Before the route, as a login by email starts its run at once, and its steps read these.
     if (toStore) browser.session.apply({ set: await toStore(request, site), remove: [] });
     result = await resultOf({}, () => route(request, browser, site));
-    const fromOnLogin = await callOnLogin(site, req, result);
-    await updateBrowser(browser, result, site.storage);
+    const fromOnLogin = await apply(site, browser, result);
     await reply(site, req, res, result, fromOnLogin);
   } catch (error) {
     await reply(site, req, res, {
@@ -122,6 +121,18 @@ export async function serve(
       next: result?.next,
       frontEnd: result?.frontEnd,
     });
+  }
+}
+
+/** Gives what `onLogin` returned. After a failure the ticket is still there, for a reload to collect the result. */
+async function apply(site: Site, browser: BrowserStores, result: Result): Promise<unknown> {
+  try {
+    const fromOnLogin = await callOnLogin(site, browser.req, result);
+    await updateBrowser(browser, result, site.storage);
+    return fromOnLogin;
+  } catch (error) {
+    noteStart(browser, result);
+    throw error;
   }
 }
 

@@ -106,3 +106,39 @@ test('the limit is as usual again once nothing is under way, and never above the
   limit.rest();
   assert.equal(limit.value, 60);
 });
+
+test('a reload of a run that has started is not turned away, though the session store failed its first reply', async (t) => {
+  const held = gate();
+  const hold = ({ response }) => (response.isHeld ? held.pass() : undefined);
+  let isBroken = false;
+  const app = await appFor(
+    t,
+    { maxRunsInFlight: 1, pipeline: defaultPipeline.after('user_details', hold) },
+    {
+      before: (site) =>
+        site.use((req, _res, next) => {
+          let store;
+          const failing = (real) =>
+            Object.create(real, { set: { value: (_id, _data, done) => done(new Error('The store is down')) } });
+          Object.defineProperty(req, 'sessionStore', {
+            get: () => (isBroken ? failing(store) : store),
+            set: (real) => {
+              store = real;
+            },
+          });
+          next();
+        }),
+    },
+  );
+  const browser = app.browser();
+  const url = await browser.authorize(someone());
+  isBroken = true;
+  const first = await browser.request(url);
+  isBroken = false;
+  assert.ok(first.status >= 500 && app.provider.calls.token.length === 1, `the first reply was ${first.status}`);
+  const filler = await calledBack(app, someone({ isHeld: true }));
+  await held.reached;
+  const { error } = await browser.request(url).finally(held.open);
+  await filler.reply;
+  assert.deepEqual([error, (await browser.user()) !== undefined], [undefined, true]);
+});

@@ -20,7 +20,7 @@ export async function updateBrowser(stores: BrowserStores, result: Result, stora
       tickets.keepLogin(result.ticket);
       break;
     case 'pending':
-      if (result.isCallback) tickets.keepLogin({ ...result.ticket, hasStarted: true });
+      if (result.isCallback) noteStart(stores, result);
       else tickets.keepCurrent(result.ticket);
       break;
     case 'paused':
@@ -44,10 +44,17 @@ export async function updateBrowser(stores: BrowserStores, result: Result, stora
       await logOut(stores, storage);
       break;
     case 'error':
+      noteStart(stores, result);
       // The error is what the person must hear of, not that the store failed too.
       return asOutage(result.error) ? undefined : session.save().catch(() => undefined);
   }
   await session.save();
+}
+
+/** For a callback that is to be repeated: its ticket says that the run has started. */
+export function noteStart({ tickets }: BrowserStores, { run, hasStarted }: Result): void {
+  const login = run && hasStarted && tickets.login(run);
+  if (login) tickets.keepLogin({ ...login, hasStarted });
 }
 
 /** Logs in a user whom the app has checked itself. */

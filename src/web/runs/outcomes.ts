@@ -42,7 +42,10 @@ export function resultOfRun(
   const held = { ...ticket, pause: undefined, heldBy: userId, prefix: request.prefix };
   return resultOf(about(ticket), () =>
     next.then(
-      (outcome) => (outcome ? accept(request, site, held, outcome) : pending(request, held, isCallback)),
+      (outcome) =>
+        resultOf({ hasStarted: true }, () =>
+          outcome ? accept(request, site, held, outcome) : pending(request, held, isCallback),
+        ),
       (error): Result => {
         const isOver = !isCallback && finalCodes.some((code) => hasCode(error, code));
         return { kind: 'error', error, endedRuns: isOver ? [ticket.run] : [] };
