@@ -2,7 +2,7 @@ import { defined } from '../../base/json.js';
 import type { Fate } from '../../temporal/fates.js';
 import type { Holder } from '../account-records.js';
 import { deletionIdOf } from '../deletion/starting.js';
-import { isAdopted, isHeldForWait, type Reservation, runsHolding } from '../sign-ups/reservations.js';
+import { mayBeInUse, type Reservation, runsHolding } from '../sign-ups/reservations.js';
 import { isLeftToDeletion } from '../standing.js';
 import type { Storage } from '../storage.js';
 
@@ -83,9 +83,4 @@ async function openRecords({ accounts, waits, reservations }: Storage) {
 function runsOf(reservation: Reservation): string[] {
   const runs = runsHolding(reservation);
   return runs.length > 0 ? runs : [reservation.leader];
-}
-
-function mayBeInUse(reservation: Reservation): boolean {
-  const { makesUser, isGated, holders } = reservation;
-  return isAdopted(reservation) || (makesUser && !isGated && !isHeldForWait(reservation) && holders.length > 0);
 }

@@ -74,6 +74,12 @@ export function isAdopted({ holders }: Reservation): boolean {
   return holders.includes(keeper);
 }
 
+/** Whether an earlier release may have let the half-made user in. */
+export function mayBeInUse(reservation: Reservation): boolean {
+  const { makesUser, isGated, holders } = reservation;
+  return isAdopted(reservation) || (makesUser && !isGated && !isHeldForWait(reservation) && holders.length > 0);
+}
+
 /**
  * Makes parallel first logins converge, and tells a failed run what it may remove, with no transactions.
  * A reservation lives from the first write for an identity until a holder finishes, or the last holder lets go.
@@ -178,9 +184,15 @@ export class Reservations {
   }
 
   /** Lets go on behalf of a dead run. A user whom an earlier release may have let in is kept. */
-  async dropDead({ _id, makesUser, isGated, waiters, holders }: Reservation, dead: string): Promise<void> {
-    if (!makesUser || isGated || waiters?.includes(dead) || holders.length === 0) return this.release(dead);
-    await this.#reservations.updateOne({ _id, holders: dead }, [{ $set: { holders: holdersWith(keeper, dead) } }]);
+  async dropDead(reservation: Reservation, dead: string): Promise<void> {
+    const filter = { _id: reservation._id, holders: dead };
+    if (mayBeInUse(reservation)) {
+      await this.#reservations.updateOne(filter, [{ $set: { holders: holdersWith(keeper, dead) } }]);
+      return;
+    }
+    // The wait is all that shows that nobody was let in, and it may go with this run.
+    if (!reservation.isGated) await this.#reservations.updateOne(filter, { $set: { isGated: true } });
+    await this.release(dead);
   }
 
   /** Finishes the removal that a run began, and did not get through. */
