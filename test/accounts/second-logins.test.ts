@@ -2,7 +2,14 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { createSocialAuth, defaultPipeline, redirect, step, waitForApp } from 'durable-social-auth';
+import {
+  createSocialAuth,
+  defaultDeletePipeline,
+  defaultPipeline,
+  redirect,
+  step,
+  waitForApp,
+} from 'durable-social-auth';
 import { oidc } from 'durable-social-auth/backends';
 import { startWorker } from 'durable-social-auth/worker';
 import { createSite } from '#dist/src/testing/site';
@@ -283,4 +290,59 @@ test("a returning login's dead wait makes way for the next", async (t) => {
     .terminate();
   await apply(app, person);
   assert.equal((await approveFirst(app)).status, 'done');
+});
+
+for (const isTerminated of [true, false])
+  test(`a disconnected identity signs up anew, though its last login's wait is ${isTerminated ? 'dead' : 'open'}`, async (t) => {
+    const newDevice = (args) =>
+      args.user && args.response.isNewDevice && !args.strategy.answer ? waitFor('approval', args) : undefined;
+    const app = await appFor(t, ({ backend }) => ({
+      backends: two(backend),
+      pipeline: defaultPipeline.after('social_user', newDevice),
+    }));
+    const [{ browser: owner, user }, second] = [await loggedIn(app), someone()];
+    await apply(app, second, { backend: 'other' }, owner);
+    const again = () => apply(app, { ...second, isNewDevice: true }, { backend: 'other' });
+    const { run, location } = await again();
+    assert.equal(location, '/pending/approval');
+    if (isTerminated) await temporalOf(t, app).workflow.getHandle(run).terminate();
+    assert.equal((await owner.disconnect('other')).error, undefined);
+    assert.equal(await countLinks(app, { user: user._id }), 1);
+
+    const next = await again();
+    if (!isTerminated) return assert.equal(next.location, '/');
+    await approveFirst(app).catch(() => undefined);
+    const { browser } = await apply(app, second, { backend: 'other' });
+    assert.deepEqual(
+      { links: await countLinks(app, { user: user._id }), isInOldAccount: (await browser.user())?._id === user._id },
+      { links: 1, isInOldAccount: false },
+    );
+  });
+
+test("someone who was deleted and anonymised signs up again, though their link's wait was left by a dead run", async (t) => {
+  const linkApproval = (args) =>
+    args.backend.name === 'other' && args.newAssociation && !args.isNew && !args.strategy.answer
+      ? waitFor('approval', args)
+      : undefined;
+  const anonymise = ({ user }) => user.updateOne({ $unset: { email: 1 } });
+  const app = await appFor(t, ({ backend }) => ({
+    backends: two(backend),
+    pipeline: defaultPipeline.after('user_details', linkApproval),
+    deletePipeline: defaultDeletePipeline.replace('remove_user', anonymise),
+  }));
+  const [{ browser, user }, second] = [await loggedIn(app), someone()];
+  const { run } = await apply(app, second, { backend: 'other' }, browser);
+  await temporalOf(t, app).workflow.getHandle(run).terminate();
+  await (await app.auth.deleteUser(user)).finished;
+  const { error, location } = await apply(app, second, { backend: 'other' });
+  assert.deepEqual([error, location], [undefined, '/']);
+});
+
+test('a second login signs up anew if the user of the waiting run has been removed by hand', async (t) => {
+  const app = await appFor(t, { pipeline: defaultPipeline.after('user_details', approval) });
+  const person = someone();
+  await apply(app, person);
+  await app.auth.models.User.deleteMany({});
+  assert.equal((await apply(app, person)).location, '/pending/approval');
+  assert.deepEqual([(await approveFirst(app)).status, await countUsers(app), await countLinks(app)], ['done', 1, 1]);
 });

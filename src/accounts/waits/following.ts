@@ -4,7 +4,7 @@ import { isSameEmail } from '../../base/email.js';
 import { AuthError } from '../../base/errors.js';
 import type { StepArguments } from '../../pipeline/arguments.js';
 import { decode } from '../../pipeline/serialization.js';
-import { isAlive, recall } from '../../temporal/other-runs.js';
+import { cancel, isAlive, recall } from '../../temporal/other-runs.js';
 import type { Identity } from '../../users/identity.js';
 import type { InBackendRun, PrivateState } from '../context.js';
 import { namesakesOf } from '../links/by-email.js';
@@ -49,12 +49,14 @@ export async function followOrTakeOver(
   if (!source) return undefined;
   const [isLeaderAlive, progress] = await Promise.all([isAlive(source), progressOf(source, context)]);
   if (progress && !(await binds(leader, progress, stepsAhead, args, context))) return undefined;
-  if (isLeaderAlive)
+  if (isLeaderAlive) {
+    if (progress && (await isStranded(progress, context))) await cancel(source, 0);
     return follow(leader, progress?.waitId === wait?._id ? progress : undefined, stepsAhead, identity, context);
+  }
   if (!leader.isSameIdentity || isSentBack(context)) return undefined;
 
   const isOpen = wait?.holds && (wait.answer !== undefined || Number(wait.expiresAt) > Date.now());
-  if (isOpen && progress?.waitId === wait._id && stepsAhead.includes(progress.step) && !progress.hasLostUser)
+  if (isOpen && progress?.waitId === wait._id && stepsAhead.includes(progress.step) && !progress.hasLostDocument)
     return takeOver(source, progress, identity, args, context);
   await storage.waits.close({ run: leader.run });
   await storage.reservations.endWait(identity, leader.run);
@@ -87,18 +89,27 @@ async function progressOf(run: string, { storage, keyring }: InBackendRun) {
     response,
     values: { ...values, user: values.user ?? undefined, social: values.social ?? undefined },
     inherited: { provenElsewhere, unmatchedEmail, foundBy, user, wait: wait.earlier },
-    hasLostUser: Boolean(state.user && !values.user),
+    hasLostDocument: Boolean((state.user && !values.user) || (state.social && !values.social)),
+    isReturning: Boolean(state.social) && state.newAssociation === false,
   };
+}
+
+/** Whether a run waits in vain: a restored backup lacks its wait, or its user or link has been removed by hand. */
+async function isStranded({ waitId, hasLostDocument }: Progress, { storage }: InBackendRun): Promise<boolean> {
+  const wait = await storage.waits.find(waitId);
+  return !wait?.run || (hasLostDocument && wait.isOpen === true && wait.answer === undefined);
 }
 
 /** Whether the leader waits for what this run would have to wait for. */
 async function binds(
   { isSameIdentity }: Leader,
-  { step, values, inherited: { unmatchedEmail } }: Progress,
+  { step, values, isReturning, inherited: { unmatchedEmail } }: Progress,
   stepsAhead: readonly string[],
   { user, isNew, details }: StepArguments,
   context: InBackendRun,
 ): Promise<boolean> {
+  // Its wait is about a link that has been removed since.
+  if (isReturning) return false;
   if (user && !isNew) return isSameIdentity && String(values.user?._id) === String(user._id);
   // An address that a tenant only asserted must not draw its real owner in.
   if (!isSameIdentity) return stepsAhead.includes(step) && values.details?.emailVerified === true;
@@ -116,7 +127,7 @@ async function follow(
   { storage, privateState, run }: InBackendRun,
 ): Promise<Course> {
   // The history is a moment behind MongoDB, or the sign-up is being undone.
-  if (!progress || progress.hasLostUser) return { kind: 'busy' };
+  if (!progress || progress.hasLostDocument) return { kind: 'busy' };
   const { step, waitId, inherited } = progress;
   // Nothing comes of this call but a page, so it may see what the provider has just said.
   const { response: _response, ...values } = progress.values;
