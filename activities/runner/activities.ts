@@ -49,7 +49,7 @@ export function createActivities(
     };
     try {
       if (call.sequence === 0) onStart(call, run);
-      const context = contextFor(services, run, call);
+      const context = contextFor(services, run, name, call);
       const attempt = () => traceStep({ ...facts, trace: call.context.trace }, () => work(name, context, enterApp));
       const working = callsProvider ? bulkheads.pass({ ...facts, isLocal }, attempt) : attempt();
       // Temporal knows only the timeout of all the fused steps together.

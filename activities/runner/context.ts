@@ -26,11 +26,11 @@ export interface ActivityContext extends Services, InRun {
 export interface BuiltInContext extends ActivityContext, InBackendRun {}
 
 /** Opens the workflow's call. */
-export function contextFor(services: Services, run: string, call: StepCall): ActivityContext {
+export function contextFor(services: Services, run: string, step: string, call: StepCall): ActivityContext {
   const { claim: reservation, ...others } = call.notes;
   const { browser, session } = call.visit;
   const privateState = { ...others, reservation } as PrivateState;
-  return { ...services, run, call, browser, session: new SessionCopy(session), privateState, asks: {} };
+  return { ...services, run, step, call, browser, session: new SessionCopy(session), privateState, asks: {} };
 }
 
 /** What a step changed in the private state, under the names that histories have for it. */

@@ -1,5 +1,6 @@
 // One attempt at a step of a login or a disconnection: catching up, the gate, the step itself, and its report.
 import { containForeignProof } from '../../src/accounts/links/foreign-proof.js';
+import { assertStillFound } from '../../src/accounts/links/owners.js';
 import { catchUp, identityToLink } from '../../src/accounts/sign-ups/catching-up.js';
 import { admitToStep, isStillRunsUser } from '../../src/accounts/steps.js';
 import { type Course, notThroughYet } from '../../src/accounts/waits/following.js';
@@ -46,6 +47,7 @@ export function forward(step: AnyStep, handover: Handover): Work {
       const passOver = () => reportOf(name, args, undefined, context, new Map());
       if (course.kind === 'busy') return { ...lastReportOf(context), busy: true };
       if (course.kind === 'follows') return follow(name, course, args, context, callStep);
+      await assertStillFound(args, context);
       if (course.kind === 'takesOver' && course.step !== name)
         return { ...(await passOver()), ...skipTo(course.step, context) };
       // A mailed link is for its own step, which takes it before the run goes back.

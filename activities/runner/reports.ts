@@ -1,6 +1,7 @@
 // From what a step did to the activity's result.
 
 import { containForeignProof } from '../../src/accounts/links/foreign-proof.js';
+import { acceptOwnChanges } from '../../src/accounts/links/owners.js';
 import { identityToLink, isOvertaken, signedUpMeanwhile } from '../../src/accounts/sign-ups/catching-up.js';
 import { admitGivenUser } from '../../src/accounts/steps.js';
 import { closeDeadWait, openWait, type WantedWait } from '../../src/accounts/waits/opening.js';
@@ -34,6 +35,7 @@ export async function reportOf(
   if (response && !wanted && privateState.wait) throw lackOfBrowser(step, args, context);
   merge(step, args, values, storage.models);
   await admitGivenUser(args, context);
+  if (!traitsOf(context.steps.get(step))) await acceptOwnChanges(args, context);
   await containForeignProof(args, context);
   const state = encodeState(step, args, documents);
   // The provider's data has room of its own: someone in hundreds of groups has them in each token and in the profile.

@@ -1,9 +1,10 @@
 import { namesakesOf, soleNamesake } from '../../src/accounts/links/by-email.js';
 import { findByLegacyUid } from '../../src/accounts/links/legacy-uids.js';
 import { adoptOlderLink } from '../../src/accounts/links/older-links.js';
-import { assertStillFound, isLinkOf, userOfLink } from '../../src/accounts/links/owners.js';
+import { isLinkOf, userOfLink } from '../../src/accounts/links/owners.js';
 import { reserveIdentity } from '../../src/accounts/sign-ups/reserving.js';
 import { admitInRun, foundUser } from '../../src/accounts/steps.js';
+import { noteSearch } from '../../src/accounts/way-back.js';
 import type { Reply } from '../../src/backends/backend.js';
 import { isNamedByAddress } from '../../src/backends/protocols/saml.js';
 import { withLogin } from '../../src/backends/tokens.js';
@@ -73,7 +74,10 @@ export const socialUser = builtIn(
     const user = social && !social.pending ? await userOfLink(social, args.user, context) : undefined;
     if (!social || !user) {
       const earlier = await findByLegacyUid(context.storage, context.fields, identity.uid);
-      if (!earlier) return { isNew: !args.user, newAssociation: true };
+      if (!earlier) {
+        noteSearch('identity', context);
+        return { isNew: !args.user, newAssociation: true };
+      }
       if (!args.user) context.privateState.foundBy = 'legacy uid';
       return { user: foundUser(earlier, args.user, context), isNew: false, newAssociation: true };
     }
@@ -90,9 +94,13 @@ export const associateByEmail = builtIn(
   async ({ user, details }: StepArguments, context): Promise<{ user: User; isNew: boolean } | undefined> => {
     if (user || details.emailVerified !== true) return undefined;
     const found = soleNamesake(await namesakesOf(details.email, context));
-    if (found) context.privateState.foundBy = 'address';
-    else context.privateState.unmatchedEmail = details.email;
-    return found && { user: foundUser(found, undefined, context), isNew: false };
+    if (!found) {
+      noteSearch('address', context);
+      context.privateState.unmatchedEmail = details.email;
+      return undefined;
+    }
+    context.privateState.foundBy = 'address';
+    return { user: foundUser(found, undefined, context), isNew: false };
   },
   { isNeeded: ({ user }) => !user },
 );
@@ -104,7 +112,6 @@ export const associateUser = builtIn(
     const { user } = args;
     if (!user || args.social) return undefined;
     const identity = identityOf(args, context.backend);
-    await assertStillFound(user, identity, args, context);
     const admission = await admitInRun(user, 'link', context);
     const reserved = context.privateState.reservation
       ? {}

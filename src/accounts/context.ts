@@ -34,7 +34,9 @@ export interface PrivateState {
   reservation?: { identity: Identity; madeUser: boolean };
   /** The verified address by which `associate_by_email` found nobody. Somebody may have it later. */
   unmatchedEmail?: string;
-  /** How a user with no link to this identity was found. It must still hold when the link is made. */
+  /** The steps in which `social_user` and `associate_by_email` found nobody. They may be the app's own, which called those. */
+  searchedIn?: { identity?: string; address?: string };
+  /** How a user with no link to this identity was found. It must hold until the link is final. */
   foundBy?: 'address' | 'legacy uid';
   /** The username that `get_username` made up, as against one that an app's step chose. */
   madeUpUsername?: string;
@@ -51,6 +53,8 @@ export interface PrivateState {
   grants?: Grant[];
   /** In a deletion: how many steps MongoDB has counted. */
   stepsDone?: number;
+  /** In a deletion of a user whose id can be given again: their links, by which they are known after a restore. */
+  linkIds?: string[];
   /** In a deletion: `remove_links` has run. */
   hasRemovedLinks?: boolean;
   /** The run's latest wait for the app. `earlier` is the wait whose answer the step had when it opened this one. */
@@ -67,6 +71,7 @@ export interface RunsWait {
 /** The same, in one attempt at a step of a run. */
 export interface InRun extends AccountServices {
   run: string;
+  step: string;
   call: StepCall;
   privateState: PrivateState;
   /** What the step asks of the workflow. */

@@ -1,6 +1,24 @@
 // A run goes back to an earlier step when the reason for which it passed some steps no longer holds.
 import type { InRun } from './context.js';
 
+type Search = 'identity' | 'address';
+
+/** For a run of format 1 or 2, which noted none, and a pipeline that finds users by its own means. */
+const usualSteps = { identity: 'social_user', address: 'associate_by_email' };
+
+/** Notes the step in which a search for the person's account found none. */
+export function noteSearch(search: Search, { privateState, step }: InRun): void {
+  privateState.searchedIn = { ...privateState.searchedIn, [search]: step };
+}
+
+/** Has the run go back to a search that would find an account by now. */
+export function sendBackToSearch(search: Search, context: InRun): void {
+  const { privateState } = context;
+  sendBack(privateState.searchedIn?.[search] ?? usualSteps[search], context);
+  // The app has answered about a sign-up, and not about entering that account.
+  privateState.wait &&= { id: privateState.wait.id, step: privateState.wait.step };
+}
+
 /** Has the run go back to a step as soon as it can. */
 export function sendBack(step: string, { privateState }: InRun): void {
   privateState.wayBack = { step };

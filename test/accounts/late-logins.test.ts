@@ -8,11 +8,13 @@ import {
   defaultPipeline,
   partial,
 } from 'durable-social-auth';
+import { associateByEmail, socialUser } from 'durable-social-auth/steps';
 import { Schema } from 'mongoose';
-import { appFor, countLinks, gate, loggedIn, someone } from '../support/helpers.ts';
+import { appFor, countLinks, countUsers, gate, loggedIn, someone } from '../support/helpers.ts';
 import { ownConnection } from '../support/models.ts';
-import { apply, approval, form } from '../support/sign-ups.ts';
+import { apply, approval, approveFirst, form, waitFor } from '../support/sign-ups.ts';
 
+const two = (backend) => [backend('fake'), backend('other')];
 const modelOf = async (t, { mongoUrl }, schema) => (await ownConnection(t, mongoUrl)).model('Member', schema);
 const secondFactor = partial(
   ({ user, isNew, request }) => (user && !isNew && request.data.otp !== '123456' ? 'Your code?' : undefined),
@@ -135,4 +137,98 @@ test('a paused login does not bring back a legacy identity that has been disconn
   assert.equal((await app.auth.models.User.findById(id)).fakeId, undefined);
   await paused.browser.resume({ ok: '1' });
   assert.deepEqual([(await paused.browser.user())?._id === id, await countLinks(app, { user: id })], [false, 0]);
+});
+
+const linkIfTrusted = (args) => (args.backend.name === 'other' ? associateByEmail(args) : undefined);
+const findUser = (args) => socialUser(args);
+
+for (const [builtIn, backend, pipelineOf] of [
+  ['associateByEmail', 'other', () => defaultPipeline.before('create_user', linkIfTrusted, secondFactor, form)],
+  [
+    'socialUser',
+    'fake',
+    () => defaultPipeline.replace('social_user', findUser).before('create_user', secondFactor, form),
+  ],
+])
+  test(`a paused sign-up does not skip the second factor when the app's own step calls ${builtIn}`, async (t) => {
+    const app = await appFor(t, (tools) => ({ backends: two(tools.backend), pipeline: pipelineOf() }));
+    const person = someone();
+    const { browser, body } = await apply(app, { ...person, pause: true }, { backend });
+    assert.equal(body, 'Form');
+    await loggedIn(app, person);
+    assert.equal((await apply(app, person, { backend })).body, 'Your code?', 'a fresh login is asked');
+    assert.deepEqual([(await browser.resume({ ok: '1' })).body, await browser.user()], ['Your code?', undefined]);
+  });
+
+test('a login that is paused after associate_user is not linked by an address that its user has given up', async (t) => {
+  const app = await appFor(t, ({ backend }) => ({
+    backends: two(backend),
+    pipeline: defaultPipeline.before('create_user', 'associate_by_email').after('user_details', form),
+  }));
+  const { user, person } = await loggedIn(app);
+  const { browser, body } = await apply(app, someone({ email: person.email, pause: true }), { backend: 'other' });
+  assert.equal(body, 'Form');
+  await app.auth.models.User.updateOne({ _id: user._id }, { email: 'new@example.test' });
+  const { error } = await browser.resume({ ok: '1' });
+  assert.deepEqual([error, (await browser.user())?._id, await countLinks(app)], ['account_changed', undefined, 1]);
+});
+
+test('a login that is paused after associate_user is not linked by a legacy uid that has been removed', async (t) => {
+  const app = await appFor(t, async (tools) => ({
+    userModel: await modelOf(t, tools, new Schema({ username: String, fakeId: String })),
+    backends: [tools.backend('fake', { legacyUidField: 'fakeId' })],
+    pipeline: defaultPipeline.after('user_details', form),
+  }));
+  const { User } = app.auth.models;
+  const { id } = await User.create({ username: 'old', fakeId: 'abc' });
+  const { browser, body } = await apply(app, someone({ sub: 'abc', pause: true }));
+  assert.equal(body, 'Form');
+  await User.updateOne({ _id: id }, { $unset: { fakeId: 1 } });
+  const { error } = await browser.resume({ ok: '1' });
+  assert.deepEqual(
+    [error, (await browser.user())?._id, await countLinks(app), (await User.findById(id)).fakeId],
+    ['account_changed', undefined, 0, undefined],
+  );
+});
+
+test("a sign-up's approval does not count again, as the consent to a link, once its run has gone back", async (t) => {
+  const review = (args) => {
+    if (args.backend.name !== 'other' || args.strategy.answer) return undefined;
+    return waitFor(args.user ? 'owner_consent' : 'approval', args);
+  };
+  const app = await appFor(t, ({ backend }) => ({
+    backends: two(backend),
+    pipeline: defaultPipeline.before('create_user', 'associate_by_email', review),
+  }));
+  const person = someone();
+  assert.equal((await apply(app, person, { backend: 'other' })).location, '/pending/approval');
+  const owner = await app.auth.models.User.create({ username: 'owner', email: person.email, emailVerified: true });
+  await approveFirst(app);
+  assert.equal(await countLinks(app, { user: owner._id, pending: { $ne: true } }), 0);
+  assert.equal((await app.auth.waiting('owner_consent')).length, 1);
+});
+
+test('a paused sign-up makes no second user for a legacy uid that a user has got meanwhile', async (t) => {
+  const app = await appFor(t, async (tools) => ({
+    userModel: await modelOf(t, tools, new Schema({ username: String, fakeId: String })),
+    backends: [tools.backend('fake', { legacyUidField: 'fakeId' })],
+    pipeline: defaultPipeline.before('create_user', form),
+  }));
+  const { browser } = await apply(app, someone({ sub: 'abc', pause: true }));
+  await app.auth.models.User.create({ username: 'by-the-old-code', fakeId: 'abc' });
+  await browser.resume({ ok: '1' });
+  assert.deepEqual([await countUsers(app), (await browser.user()).username], [1, 'by-the-old-code']);
+});
+
+test("a step of the app's may change the address by which its run found the user", async (t) => {
+  const rename = async ({ user, isNew }) => void (isNew || (await user.set('email', 'new@example.test').save()));
+  const app = await appFor(t, ({ backend }) => ({
+    backends: two(backend),
+    pipeline: defaultPipeline.before('create_user', 'associate_by_email').after('user_details', rename, form),
+  }));
+  const { user, person } = await loggedIn(app);
+  const { browser } = await apply(app, someone({ email: person.email, pause: true }), { backend: 'other' });
+  await browser.resume({ ok: '1' });
+  const { _id, email } = await browser.user();
+  assert.deepEqual([_id, email, await countLinks(app)], [user._id, 'new@example.test', 2]);
 });

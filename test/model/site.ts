@@ -9,6 +9,7 @@ import {
   step,
   waitForApp,
 } from 'durable-social-auth';
+import { associateByEmail, socialUser } from 'durable-social-auth/steps';
 import { startTestApp } from 'durable-social-auth/testing';
 import fc from 'fast-check';
 import mongoose from 'mongoose';
@@ -27,6 +28,7 @@ export const configs = fc.record({
   oneSession: fc.constantFrom(false, false, false, true),
   fuseSteps: fc.boolean(),
   guard: fc.boolean(),
+  ownSearches: fc.boolean(),
 });
 
 /** `tag` tells users apart even when one is given another's id. */
@@ -92,11 +94,13 @@ function pipelineFor(config, { guard, form, payment, approval, sync }) {
     ...(config.form === place ? [form] : []),
     ...(config.approval === place ? [...(config.payment ? [payment] : []), approval] : []),
   ];
-  const usual = [...defaultPipeline];
+  const search = (builtIn, name) =>
+    config.ownSearches ? step((args) => builtIn(args), { name: `own_${name}`, local: true }) : name;
+  const usual = [...defaultPipeline.replace('social_user', search(socialUser, 'social_user'))];
   const creation = usual.indexOf('create_user');
   return [
     ...usual.slice(0, creation),
-    ...(config.byEmail ? ['associate_by_email'] : []),
+    ...(config.byEmail ? [search(associateByEmail, 'associate_by_email')] : []),
     ...(config.guard ? [guard] : []),
     ...at('before'),
     'create_user',

@@ -1,7 +1,7 @@
 import { AuthError } from '../../base/errors.js';
 import type { StepArguments } from '../../pipeline/arguments.js';
 import type { Link, User } from '../../pipeline/documents.js';
-import type { Identity } from '../../users/identity.js';
+import { identityOf } from '../../users/identity.js';
 import type { InBackendRun, InRun } from '../context.js';
 import { foundUser } from '../steps.js';
 import { namesakesOf } from './by-email.js';
@@ -21,19 +21,24 @@ export async function userOfLink(link: Link, expected: User | undefined, context
   return undefined;
 }
 
-/** A run that has stood still links its user only if the address or the legacy uid that led to them still does. */
-export async function assertStillFound(
-  user: User,
-  identity: Identity,
-  { details }: StepArguments,
-  context: InBackendRun,
-): Promise<void> {
-  const { storage, fields, privateState, call } = context;
-  if (!privateState.foundBy || call.turn === 1) return;
+/** A run that has stood still goes on only if the address or the legacy uid that led to its user still does. */
+export async function assertStillFound(args: StepArguments, context: InBackendRun): Promise<void> {
+  const { privateState, call } = context;
+  if ((call.turn > 1 || privateState.hasTakenOver) && (await hasLostMatch(args, context)))
+    throw new AuthError('account_changed', `The user no longer has this ${privateState.foundBy}.`);
+}
+
+/** After an app's step. If that has changed the address or the uid, or taken another user, the app means it. */
+export async function acceptOwnChanges(args: StepArguments, context: InBackendRun): Promise<void> {
+  if (await hasLostMatch(args, context)) context.privateState.foundBy = undefined;
+}
+
+async function hasLostMatch(args: StepArguments, context: InBackendRun): Promise<boolean> {
+  const { storage, fields, privateState, backend } = context;
+  if (!privateState.foundBy) return false;
   const found =
     privateState.foundBy === 'address'
-      ? (await namesakesOf(details.email, context)).users
-      : [await findByLegacyUid(storage, fields, identity.uid)];
-  if (!found.some((one) => String(one?._id) === String(user._id)))
-    throw new AuthError('account_changed', `The user no longer has this ${privateState.foundBy}.`);
+      ? (await namesakesOf(args.details.email, context)).users
+      : [await findByLegacyUid(storage, fields, identityOf(args, backend).uid)];
+  return !found.some((one) => one && String(one._id) === String(args.user?._id));
 }

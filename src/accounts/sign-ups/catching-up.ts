@@ -3,24 +3,30 @@ import { AuthError } from '../../base/errors.js';
 import type { StepArguments } from '../../pipeline/arguments.js';
 import type { Link, User } from '../../pipeline/documents.js';
 import { type Identity, identityIfKnown } from '../../users/identity.js';
-import type { InBackendRun } from '../context.js';
+import type { InBackendRun, PrivateState } from '../context.js';
 import { namesakesOf, soleNamesake } from '../links/by-email.js';
+import { findByLegacyUid } from '../links/legacy-uids.js';
 import { isLinkOf, userOfLink } from '../links/owners.js';
 import { foundUser } from '../steps.js';
 import { type Course, followOrTakeOver, type Leader, mustFollow } from '../waits/following.js';
-import { sendBack } from '../way-back.js';
+import { sendBackToSearch } from '../way-back.js';
 import { NewUser } from './new-users.js';
 import { type Reservation, waiterOf } from './reservations.js';
 import { assertNotBeingDeleted } from './reserving.js';
 
 type Linking = { newAssociation?: unknown };
 
+/** A user whom the run's searches would find by now, though the identity has no link. */
+interface Match {
+  user: User;
+  foundBy: NonNullable<PrivateState['foundBy']>;
+}
+
 /** What the person's other runs have done. */
 interface News {
   /** The identity's link, which another run has finished. */
   link?: Link | undefined;
-  /** The user whom `associate_by_email` would find by now. */
-  namesake?: User | undefined;
+  match?: Match | undefined;
   /** The run that has waited for the app on this person's behalf. */
   leader?: Leader | undefined;
   reservation: Reservation | null;
@@ -47,11 +53,11 @@ export async function catchUp(
   context: InBackendRun,
 ): Promise<Course> {
   const { privateState } = context;
-  const { link, namesake, leader, reservation } = await newsOf(identity, stepsAhead, args, context);
+  const { link, match, leader, reservation } = await newsOf(identity, stepsAhead, args, context);
   // The verdict on an application counts, whatever has happened since.
   const mayEnter = isSigningUp(args) && privateState.wait?.step !== step;
   if (link && mayEnter) await enterByLink(link, args, context);
-  else if (namesake && mayEnter) enterByAddress(namesake, args, context);
+  else if (match && mayEnter) enterByMatch(match, args, context);
   else {
     if (reservation) await assertNotBeingDeleted(reservation, context);
     const course = leader && (await followOrTakeOver(leader, identity, stepsAhead, args, context));
@@ -68,8 +74,8 @@ export async function isOvertaken(
   args: StepArguments,
   context: InBackendRun,
 ): Promise<boolean> {
-  const { link, namesake, leader } = await newsOf(identity, stepsAhead, args, context);
-  if (link?.origin || namesake) return true;
+  const { link, match, leader } = await newsOf(identity, stepsAhead, args, context);
+  if (link?.origin || match) return true;
   return leader !== undefined && leader.run !== context.run && mustFollow(leader, stepsAhead, args, context);
 }
 
@@ -83,13 +89,16 @@ async function newsOf(
   args: StepArguments,
   context: InBackendRun,
 ): Promise<News> {
-  const { storage, privateState, run } = context;
+  const { storage, fields, privateState, call, run } = context;
   const isLeader = privateState.wait !== undefined || privateState.hasTakenOver;
-  const [link, reservation, wait, namesakes] = await Promise.all([
+  // Only the app's own code gives a user a legacy uid without a link, so only a run that has stood still looks again.
+  const mayFindLegacyUser = privateState.searchedIn?.identity && call.turn > 1 && isSigningUp(args);
+  const [link, reservation, wait, namesakes, legacyUser] = await Promise.all([
     storage.links.find(identity),
     storage.reservations.find(identity),
     isLeader ? undefined : storage.waits.currentOf(identity, stepsAhead),
     privateState.unmatchedEmail && isSigningUp(args) ? namesakesOf(privateState.unmatchedEmail, context) : undefined,
+    mayFindLegacyUser ? findByLegacyUid(storage, fields, identity.uid) : undefined,
   ]);
   // This very run has finished the link, and then crashed before Temporal heard of it.
   if (link?.origin?.run === run) return { reservation: null };
@@ -98,8 +107,11 @@ async function newsOf(
   const ownLeader = (reservation?.makesUser && waiterOf(reservation)) || wait?.run;
   const otherLeader = namesakes?.signUps.map(waiterOf).find((waiter) => waiter !== undefined);
   const leader = ownLeader ?? otherLeader;
+  const user = legacyUser ?? (namesakes && soleNamesake(namesakes));
+  // Another run may have finished the user whom this one shares, between two of those reads.
+  const isAnother = user && String(user._id) !== String(args.user?._id);
   return {
-    namesake: namesakes && soleNamesake(namesakes),
+    match: isAnother ? { user, foundBy: legacyUser ? 'legacy uid' : 'address' } : undefined,
     leader: leader && !isLeader ? { run: leader, isSameIdentity: leader === ownLeader } : undefined,
     reservation,
   };
@@ -114,15 +126,15 @@ export async function enterByLink(link: Link, args: StepArguments, context: InBa
   if (!user) return;
   Object.assign(args, { user, social: link, isNew: false, newAssociation: false });
   context.privateState.reservation = undefined;
-  sendBack('social_user', context);
+  sendBackToSearch('identity', context);
 }
 
-function enterByAddress(namesake: User, args: StepArguments, context: InBackendRun): void {
+function enterByMatch({ user, foundBy }: Match, args: StepArguments, context: InBackendRun): void {
   // The app's steps have seen this run's own user, so it cannot be swapped for another.
   if (args.user) throw signedUpMeanwhile();
-  Object.assign(args, { user: foundUser(namesake, undefined, context), isNew: false });
-  context.privateState.foundBy = 'address';
-  sendBack('associate_by_email', context);
+  Object.assign(args, { user: foundUser(user, undefined, context), isNew: false });
+  context.privateState.foundBy = foundBy;
+  sendBackToSearch(foundBy === 'address' ? 'address' : 'identity', context);
 }
 
 /** The refusal of a sign-up whose person has got an account in another way. Their next login leads into it. */

@@ -25,7 +25,8 @@ export async function prepareWait(step: string, args: StepArguments, context: In
     return;
   }
   const answer = await decode(wait.answer, storage);
-  Object.assign(args.strategy, { waitId: storage.waits.idAfter(place, wait.id), answer, answeredWaitId: wait.id });
+  args.strategy.waitId = storage.waits.idAfter(place, wait.id);
+  if (answer) Object.assign(args.strategy, { answer, answeredWaitId: wait.id });
 }
 
 /** Closes a dead run's wait that stands in the way of this one, and could not be taken over. Says whether there was one. */
