@@ -21,7 +21,9 @@ export async function admitInRun<Wanted extends Want>(
 
 /** Asks before a step. A user whom a step has made and not saved may have no id yet, and then has no records. */
 export async function admitToStep(user: User | undefined, want: 'step' | 'background', context: InRun): Promise<void> {
-  if (user?._id !== undefined) await admitInRun(user, want, context);
+  if (user?._id === undefined) return;
+  await admitInRun(user, want, context);
+  if (await hasLostSignUp(context)) throw new AuthError('account_changed', 'MongoDB has lost the sign-up.');
 }
 
 /** Asks after a step, if it has given the run a user. Any step may. */
@@ -43,6 +45,7 @@ export async function admitGivenUser(args: StepArguments, context: InBackendRun)
 /** Whether the run's user is still the one that it first met, and not the next holder of their id. */
 export async function isStillRunsUser(user: User, context: InRun): Promise<boolean> {
   if (!context.storage.users.givesIdsAgain) return true;
+  if (await hasLostSignUp(context)) return false;
   return (await accountOf(context.storage, user._id, 'step', { ...askerOf(user._id, context), user })).user !== null;
 }
 
@@ -58,4 +61,12 @@ export function foundUser(user: User, expected: User | undefined, { storage }: I
 /** A run, as the gate knows it. */
 export function askerOf(userId: unknown, { run, privateState: { user: met } }: InRun): Asker {
   return { run, generation: met?.id === String(userId) ? met.generation : undefined };
+}
+
+/** A restored backup takes a half-made user away without a trace, so the count of their id's holders misses the next one. */
+async function hasLostSignUp({ storage, run, privateState: { reservation } }: InRun): Promise<boolean> {
+  if (!reservation?.madeUser || !storage.users.givesIdsAgain) return false;
+  if ((await storage.reservations.find(reservation.identity))?.holders.includes(run)) return false;
+  const link = await storage.links.find(reservation.identity);
+  return !link || link.pending === true;
 }

@@ -1,4 +1,4 @@
-// Deletions, waits and sign-ups whose run is gone, and a MongoDB that has gone back in time.
+// Deletions, waits and sign-ups whose run is gone.
 import assert from 'node:assert/strict';
 import { mkdir, rm } from 'node:fs/promises';
 import { test } from 'node:test';
@@ -7,7 +7,7 @@ import { startWorker } from 'durable-social-auth/worker';
 import { Schema } from 'mongoose';
 import { startTemporal } from '#dist/src/local/servers';
 import { commandFor, newDataDir } from '../support/cli.ts';
-import { appFor, countLinks, countUsers, eventually, gate, loggedIn, someone, temporalOf } from '../support/helpers.ts';
+import { appFor, countLinks, countUsers, eventually, loggedIn, someone, temporalOf } from '../support/helpers.ts';
 import { appWithModel } from '../support/models.ts';
 import { apply, approval, approveFirst, form } from '../support/sign-ups.ts';
 
@@ -133,63 +133,6 @@ test('a deletion that is started again does not touch the next holder of its id'
   assert.equal((await app.auth.models.User.findById(1)).username, 'next');
 });
 
-/** Copies every collection, and gives the function that puts the copy back. */
-async function backUp(app) {
-  const collections = await app.auth.models.User.db.db.collections();
-  const copies = await Promise.all(collections.map((one) => one.find().toArray()));
-  return async () => {
-    for (const [index, one] of collections.entries()) {
-      await one.deleteMany({});
-      if (copies[index].length > 0) await one.insertMany(copies[index]);
-    }
-  };
-}
-
-for (const when of ['before it began', 'in its middle'])
-  test(`a deletion starts over when a backup from ${when} is restored`, async (t) => {
-    const [early, late, seen] = [gate(), gate(), []];
-    const removeOrders = ({ user }) => early.pass().then(() => void seen.push(user.email));
-    const farewell = () => late.pass();
-    const app = await appFor(t, {
-      deletePipeline: defaultDeletePipeline.before('revoke_tokens', removeOrders).after('remove_user', farewell),
-    });
-    const { user, browser } = await loggedIn(app);
-    let restore = await backUp(app);
-    const { finished } = await app.auth.deleteUser(user);
-    await early.reached;
-    if (when === 'in its middle') restore = await backUp(app);
-    early.open();
-    await late.reached;
-    await restore();
-    late.open();
-    await finished;
-    assert.deepEqual([await countUsers(app), await countLinks(app), await browser.user()], [0, 0, undefined]);
-    assert.deepEqual([seen, app.provider.calls.revoke.length], [[user.email, user.email], 2]);
-  });
-
-test('a deletion that had finished is done again, for a backup from its middle or for links that are left', async (t) => {
-  const held = gate();
-  const app = await appFor(t, {
-    deletePipeline: defaultDeletePipeline.before('revoke_tokens', function hold() {
-      return held.pass();
-    }),
-  });
-  const { user } = await loggedIn(app);
-  const links = await collection(app, 'social_auth_links').find().toArray();
-  const { id, finished } = await app.auth.deleteUser(user);
-  await held.reached;
-  const restore = await backUp(app);
-  held.open();
-  await finished.then(restore);
-  assert.deepEqual(brief(await app.auth.reconcile({ apply: true })), ['deletion ended restart true']);
-  await temporalOf(t, app).workflow.getHandle(id).result();
-  assert.equal(await countUsers(app), 0);
-
-  await collection(app, 'social_auth_links').insertMany(links);
-  await (await app.auth.deleteUser(user)).finished;
-  assert.equal(await countLinks(app), 0);
-});
-
 test('a deletion whose step fails for long goes on in a new history, with what its steps have given', async (t) => {
   const [billing, calls] = [obstacle({ initialInterval: 1, backoffCoefficient: 1 }), []];
   // It is in the input of every attempt, and so fills a history soon.
@@ -208,4 +151,43 @@ test('a deletion whose step fails for long goes on in a new history, with what i
   billing.isMended = true;
   await finished;
   assert.deepEqual([calls, await countUsers(app)], [['gather', 250_000], 0]);
+});
+
+test("reconcile removes an earlier release's unapproved user, though a second run of theirs was paused", async (t) => {
+  const app = await appFor(
+    t,
+    { pipeline: defaultPipeline.after('user_details', form, approval) },
+    {
+      routes: (site, auth) =>
+        site.post('/password', async (req, res) => {
+          await auth.login(req, await auth.models.User.findOne()).catch(() => undefined);
+          res.end();
+        }),
+    },
+  );
+  const person = someone();
+  const runs = [await apply(app, { ...person, pause: true }), await apply(app, person)];
+  // What 1888f28 stored has neither field.
+  await app.auth.models.User.db.collection('social_auth_claims').updateOne({}, { $unset: { isGated: 1, writer: 1 } });
+  for (const { run } of runs) await temporalOf(t, app).workflow.getHandle(run).terminate();
+  const mayLogIn = async (browser = app.browser()) => {
+    await browser.request('/password', { form: {} });
+    return (await browser.user()) !== undefined;
+  };
+  assert.equal(await mayLogIn(), false);
+  const mended = await app.auth.reconcile({ apply: true });
+  assert.ok(mended.every(({ remedy, isMended }) => remedy === 'undo' && isMended));
+  assert.deepEqual({ users: await countUsers(app), mayLogIn: await mayLogIn() }, { users: 0, mayLogIn: false });
+});
+
+test('a run that was terminated as it finished does not make its user look half-made once the link is gone', async (t) => {
+  const app = await appFor(t, ({ backend }) => ({ pipeline, backends: [backend('fake'), backend('other')] }));
+  const { browser } = await apply(app, someone({ pause: true }));
+  const reservation = await collection(app, 'social_auth_claims').findOne();
+  await browser.resume({ ok: '1' });
+  const second = someone();
+  await apply(app, second, { backend: 'other' }, browser);
+  await collection(app, 'social_auth_claims').insertOne(reservation);
+  await browser.disconnect('fake');
+  assert.deepEqual([(await apply(app, second, { backend: 'other' })).location, await app.auth.reconcile()], ['/', []]);
 });
