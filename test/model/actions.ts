@@ -184,7 +184,9 @@ const actions = {
       const user = pick(await world.users(), index);
       if (!user) return;
       const links = await world.auth.models.UserSocialAuth.find({ user: user._id });
-      await (mishap ? deleteDespite(mishap, world, user) : (await world.auth.deleteUser(user)).finished);
+      // A second deletion of someone who is anonymised has nothing open that could be lost.
+      const mayDie = mishap && !user.username?.startsWith('gone-');
+      await (mayDie ? deleteDespite(mishap, world, user) : (await world.auth.deleteUser(user)).finished);
       model.delete(user);
       assert.equal(world.journal.farewells.at(-1), user.email, "the app's deletion steps see the user");
       const revoked = world.provider.calls.revoke.map(({ body }) => body.token);
