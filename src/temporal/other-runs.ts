@@ -5,6 +5,9 @@ import { hasCode } from '../base/errors.js';
 import type { Keyring } from '../base/keyring.js';
 import { within } from '../base/time.js';
 
+/** `fetchHistory` throws gRPC's own error, where the other calls have one of the SDK's. */
+const grpcNotFound = 5;
+
 /** What a run's steps have given so far, its private state and its last response, as its history has them. */
 export type Recalled = Pick<RunInput, 'state' | 'notes'> & Pick<StepReport, 'response'>;
 
@@ -59,6 +62,6 @@ async function ask<Answer>(run: string, question: (handle: WorkflowHandle) => Pr
     import('@temporalio/common'),
   ]);
   return question(Context.current().client.workflow.getHandle(run)).catch((error) =>
-    error instanceof WorkflowNotFoundError ? undefined : Promise.reject(error),
+    error instanceof WorkflowNotFoundError || hasCode(error, grpcNotFound) ? undefined : Promise.reject(error),
   );
 }

@@ -7,7 +7,16 @@ import { startWorker } from 'durable-social-auth/worker';
 import { Schema } from 'mongoose';
 import { startTemporal } from '#dist/src/local/servers';
 import { commandFor, newDataDir } from '../support/cli.ts';
-import { appFor, countLinks, countUsers, eventually, loggedIn, someone, temporalOf } from '../support/helpers.ts';
+import {
+  appFor,
+  countLinks,
+  countUsers,
+  eventually,
+  loggedIn,
+  loseRun,
+  someone,
+  temporalOf,
+} from '../support/helpers.ts';
 import { appWithModel } from '../support/models.ts';
 import { apply, approval, approveFirst, form } from '../support/sign-ups.ts';
 
@@ -190,4 +199,15 @@ test('a run that was terminated as it finished does not make its user look half-
   await collection(app, 'social_auth_claims').insertOne(reservation);
   await browser.disconnect('fake');
   assert.deepEqual([(await apply(app, second, { backend: 'other' })).location, await app.auth.reconcile()], ['/', []]);
+});
+
+test('someone whose waiting run Temporal has lost applies anew, before anyone has reconciled', async (t) => {
+  const app = await appFor(t, { pipeline });
+  const person = someone({ applies: true });
+  await loseRun(temporalOf(t, app), (await apply(app, person)).run);
+  assert.equal((await apply(app, person)).location, '/pending/approval');
+  assert.deepEqual(
+    [(await approveFirst(app)).status, await countUsers(app), await app.auth.reconcile()],
+    ['done', 1, []],
+  );
 });

@@ -15,6 +15,9 @@ async function runSequence(config, sequence) {
     const model = new Model(world.drawn);
     await fc.asyncModelRun(() => ({ model, real: world }), sequence);
     for (const person of people) await letEverybodyIn(model, world, person);
+  } catch (error) {
+    const lastLogs = world.logs.slice(-5).map(({ step, message }) => `${step}: ${message}`);
+    throw Object.assign(error, { lastLogs: lastLogs.join(' | ') });
   } finally {
     await world.close();
   }
