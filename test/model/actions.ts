@@ -28,7 +28,7 @@ export async function sendForm(model, world, browser) {
   const reply = await world.jarOf(browser).request(`/complete/${form.profile.sub.split('-').at(-1)}/`, {
     form: { accept: '1' },
   });
-  if (!form.isOver && !model.userOf(browser))
+  if (!form.isOver && !form.hasLostSession && !model.userOf(browser))
     return judgeReply(model, world, browser, { ...form, hasAccepted: true, isResumed: true }, reply);
   assert.ok(reply.error, 'the form of a run that is over leads nowhere');
   if (!form.isOver) await world.operate.cancel(form.run).then(() => world.ended(form.run));

@@ -72,8 +72,12 @@ export class Model {
     this.accounts.get(tag).email ??= email;
   }
 
+  /** A session that ends is emptied, and a pause goes with it. */
   endSessions(tag, except?) {
-    for (const browser of this.browsers) if (browser.tag === tag && browser !== except) browser.tag = undefined;
+    for (const browser of this.browsers.filter((one) => one.tag === tag && one !== except)) {
+      browser.tag = undefined;
+      if (browser.form) browser.form.hasLostSession = true;
+    }
   }
 
   /** A run has been cancelled, or undone in another way. */
