@@ -35,7 +35,7 @@ export interface Asker {
   generation?: number | undefined;
 }
 
-/** The gate. It throws unless the user's standing permits what is wanted, and takes one round trip's time. */
+/** The gate. It throws unless the user's standing permits what is wanted. */
 export async function admit<Wanted extends Want>(
   storage: Storage,
   userId: unknown,
@@ -60,7 +60,7 @@ export async function accountOf(storage: Storage, userId: unknown, want: Want, a
     await accounts.passOn(stored);
     return accountOf(storage, userId, want, { ...asker, user: undefined });
   }
-  const signUp = await unlessFinished(storage, reservation ?? (user && (await reservations.ofMarkedUser(user))));
+  const signUp = await unlessFinished(storage, reservation ?? (user && (await reservations.ofLateRow(user))));
   const known = { user, isBarred: !isAllowed, generation: stored?.generation ?? 0, record: stored, signUp };
   if ((asker.generation ?? known.generation) !== known.generation)
     return { ...known, standing: 'gone', user: null, record: null, signUp: null };

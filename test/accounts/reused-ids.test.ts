@@ -3,6 +3,8 @@ import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { defaultDeletePipeline, step } from 'durable-social-auth';
 import { Schema } from 'mongoose';
+import { accountOf } from '#dist/src/accounts/standing';
+import { openApp } from '#dist/src/setup/app';
 import { countLinks, gate, loggedIn } from '../support/helpers.ts';
 import { appWithModel } from '../support/models.ts';
 
@@ -69,4 +71,19 @@ test('sign-ups at once that are counted the same id each get a user', async (t) 
   const app = await countingApp(t);
   const logins = await Promise.all(Array.from({ length: 8 }, () => loggedIn(app)));
   assert.equal(new Set(logins.map(({ user }) => user._id)).size, 8);
+});
+
+test('a half-made user is not taken for an active one in the instant that their id is recorded', async (t) => {
+  const { storage } = await openApp((await countingApp(t)).config);
+  const { reservations, models } = storage;
+  const ofNewUser = reservations.ofNewUser.bind(reservations);
+  for (const isRowReadLate of [false, true]) {
+    const identity = { provider: 'fake', tenant: '', uid: String(isRowReadLate) };
+    const reservation = await reservations.open(identity, 'a-run', { userId: undefined, makesUser: true });
+    const marked = await new models.User().set('socialAuthSignUp', reservation.mark, { strict: false }).save();
+    const user = isRowReadLate ? models.User.hydrate({ _id: marked._id }) : marked;
+    const recordMeanwhile = (id) => ofNewUser(id).finally(() => reservations.recordUser(reservation, id));
+    t.mock.method(reservations, 'ofNewUser', recordMeanwhile, { times: 1 });
+    assert.equal((await accountOf(storage, user._id, 'session', { user })).standing, 'signing_up');
+  }
 });

@@ -200,7 +200,7 @@ test('nothing but the gate decides, and nothing makes a session or a link beside
       .map((name) => [`${folder}/${name}`, readFileSync(`${folder}/${name}`, 'utf8')]),
   );
   const allowed = [
-    [/\.(findAndJudge|ofNewUser|ofMarkedUser)\(|\b(as|is) Admission\b/, 'src/accounts/standing.ts'],
+    [/\.(findAndJudge|ofNewUser|ofLateRow)\(|\b(as|is) Admission\b/, 'src/accounts/standing.ts'],
     [
       /\b(record|stored|account)\??\.deletion\b/,
       'src/accounts/deletion/starting.ts',

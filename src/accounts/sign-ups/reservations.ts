@@ -108,10 +108,14 @@ export class Reservations {
     return this.#reservations.findOne({ userId: this.users.storedId(userId), makesUser: true });
   }
 
-  /** The same, for a row whose id has not been recorded yet. */
-  async ofMarkedUser(user: User): Promise<Reservation | null> {
+  /**
+   * The same, for a row whose id is recorded only after it was saved. That may happen at any moment, so this is asked
+   * after the row has been read, and by the mark and the id at once.
+   */
+  async ofLateRow(user: User): Promise<Reservation | null> {
     const mark = user.get(markField);
-    return typeof mark === 'string' ? this.#reservations.findOne({ userId: null, mark }) : null;
+    if (typeof mark !== 'string') return this.users.givesIdsAgain ? this.ofNewUser(user._id) : null;
+    return this.#reservations.findOne({ userId: { $in: [null, this.users.storedId(user._id)] }, mark });
   }
 
   all(): Promise<Reservation[]> {
