@@ -5,7 +5,7 @@ import express, { type Request, type Response } from 'express';
 import { exportJWK, generateKeyPair, SignJWT } from 'jose';
 import { html } from '../base/html.js';
 import { randomToken } from '../base/secrets.js';
-import { layout } from '../web/replies/pages.js';
+import { layout } from '../web/pages/layout.js';
 import { listen, loopback, type Port } from './ports.js';
 
 /**

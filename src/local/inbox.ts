@@ -4,7 +4,7 @@ import type { RequestHandler } from 'express';
 import PostalMime from 'postal-mime';
 import { SMTPServer } from 'smtp-server';
 import { html } from '../base/html.js';
-import { layout } from '../web/replies/pages.js';
+import { layout } from '../web/pages/layout.js';
 import { listen, loopback, type Port } from './ports.js';
 
 const mailsKept = 1000;

@@ -3,9 +3,9 @@ import type { Request, Response } from 'express';
 import type { StepResponse } from '../../../workflows/contract.js';
 import type { Pages } from '../../config/pages.js';
 import type { Settings } from '../../config/schema.js';
+import { builtInPages } from '../pages/layout.js';
 import { wantsJson } from '../request/headers.js';
 import type { Page } from '../result.js';
-import { builtInPages } from './pages.js';
 
 const builtInPolicy = "default-src 'none'; style-src 'unsafe-inline'; base-uri 'none'; frame-ancestors 'none'";
 /** The body is sent whole and decoded, whatever the step's own upstream did. */
