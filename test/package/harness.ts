@@ -12,7 +12,7 @@ export const env = Object.fromEntries(
     ([name]) => !/^(npm_(?!config_(cache|registry))|NODE_TEST|SOCIAL_AUTH|TEMPORAL)/.test(name),
   ),
 );
-for (const name of [
+export const portVariables = [
   'PORT',
   'PROVIDER_PORT',
   'INBOX_PORT',
@@ -20,8 +20,8 @@ for (const name of [
   'TEMPORAL_PORT',
   'TEMPORAL_UI_PORT',
   'MONGO_PORT',
-])
-  env[name] = String(await reservePort(name));
+];
+for (const name of portVariables) env[name] = String(await reservePort(name));
 
 export async function run(cwd, program, ...args) {
   const { code, stdout, stderr } = await execute(program, args, { cwd, env });
@@ -30,12 +30,12 @@ export async function run(cwd, program, ...args) {
 }
 
 /** Starts Node in a folder, and waits until it says `ready` or listens on that port. */
-export async function startNode(t, cwd, args, ready, node = process.execPath) {
+export async function startNode(t, cwd, args, ready, node = process.execPath, moreEnv = {}) {
   let output = '';
   const isReady = async () => (ready instanceof RegExp ? ready.test(output) : isListening(Number(ready)));
   const child = new ServerProcess(args.join(' '), node, args, isReady, {
     cwd,
-    env,
+    env: { ...env, ...moreEnv },
     onOutput: (text) => (output += text),
   });
   t.after(() => child.stop());

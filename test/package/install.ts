@@ -3,9 +3,10 @@ import assert from 'node:assert/strict';
 import { readFile, writeFile } from 'node:fs/promises';
 import { join, resolve } from 'node:path';
 import { test } from 'node:test';
+import { reservePort } from '#dist/src/local/ports';
 import { samplesIn } from '../docs/samples.ts';
 import { scratchFolder } from '../support/cli.ts';
-import { assertLoginWithPause, env, run, sampleApps, startNode } from './harness.ts';
+import { assertLoginWithPause, env, portVariables, run, sampleApps, startNode } from './harness.ts';
 import { checkOtherInstalls, checkOtherTools } from './other-tools.ts';
 import { checkRecipes } from './recipes.ts';
 
@@ -20,7 +21,7 @@ async function followReadme(t, source) {
   await run(folder, 'npm', 'install', source, ...peers);
   await run(folder, 'npx', '--no', 'durable-social-auth', 'init');
   const cli = join(folder, 'node_modules/.bin/durable-social-auth');
-  await startNode(t, folder, [cli, 'dev'], /Ctrl-C stops/);
+  const usual = await startNode(t, folder, [cli, 'dev'], /Ctrl-C stops/);
 
   await t.test("init's own config passes doctor, and a second init overwrites nothing", async (inner) => {
     const before = await readFile(join(folder, '.env'), 'utf8');
@@ -28,6 +29,25 @@ async function followReadme(t, source) {
     assert.equal(await readFile(join(folder, '.env'), 'utf8'), before);
     await startNode(inner, folder, [cli, 'worker'], /ready/);
     await run(folder, cli, 'doctor');
+  });
+  await t.test('dev warns of a port that .env does not know', async (inner) => {
+    const moved = Object.fromEntries(
+      await Promise.all(portVariables.map(async (name) => [name, String(await reservePort(name))])),
+    );
+    const { output } = await startNode(
+      inner,
+      folder,
+      [cli, 'dev', '--data-dir=moved'],
+      /Ctrl-C stops/,
+      process.execPath,
+      moved,
+    );
+    assert.ok(
+      output().includes(
+        `SOCIAL_AUTH_MONGO_URL names port ${env.MONGO_PORT}, but that server is on ${moved.MONGO_PORT}`,
+      ),
+    );
+    assert.doesNotMatch(usual.output(), /Warning/);
   });
   await t.test("the README's app", async (inner) => {
     for (const { name, code } of samplesIn('README.md')) await writeFile(join(folder, name), code);

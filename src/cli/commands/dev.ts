@@ -29,6 +29,14 @@ export const run: Command = async ({ text, print }) => {
       ['Mail inbox', servers.inboxUrl],
       ['OpenID provider', provider.url],
     ];
+    const stale = staleVariables({
+      SOCIAL_AUTH_MONGO_URL: servers.mongoUrl,
+      SOCIAL_AUTH_MAIL_TRANSPORT: servers.smtpUrl,
+      TEMPORAL_ADDRESS: servers.temporalAddress,
+      TEMPORAL_UI_URL: servers.temporalUiUrl,
+      LOCAL_PROVIDER_URL: provider.url,
+    });
+    for (const warning of stale) console.error(warning);
     print({ ...servers, providerUrl: provider.url }, [
       ...columns(addresses),
       '',
@@ -38,3 +46,14 @@ export const run: Command = async ({ text, print }) => {
   await Promise.race([stopping, start().then(() => stopping)]).finally(() => stack.stop());
   return exitCodes.ok;
 };
+
+/** `init` wrote the ports that were usual then. A variable that names another machine is meant to. */
+function staleVariables(addresses: Record<string, string | undefined>): string[] {
+  const localPortOf = (address = '') => /(?:^|[/@])(?:localhost|127\.0\.0\.1):(\d+)/.exec(address)?.[1];
+  return Object.entries(addresses).flatMap(([variable, address]) => {
+    const [named, actual] = [localPortOf(process.env[variable]), localPortOf(address)];
+    return named && named !== actual
+      ? `Warning: ${variable} names port ${named}, but that server is on ${actual}. Change it in .env.`
+      : [];
+  });
+}
