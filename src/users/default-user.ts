@@ -1,5 +1,12 @@
-import { type Connection, type Document, type Model, Schema } from 'mongoose';
-import type { DefaultUserFields } from '../pipeline/documents.js';
+import {
+  type Connection,
+  type Document,
+  type Model,
+  type ObtainDocumentType,
+  Schema,
+  type SchemaDefinition,
+} from 'mongoose';
+import type { DefaultUserFields, DefaultUserMethods } from '../pipeline/documents.js';
 import { checkPassword, hashPassword, isUsableHash } from './passwords.js';
 
 /**
@@ -12,7 +19,7 @@ const defaultModels = new WeakSet<object>();
 
 /** The user model of an app that brings none. */
 export function defaultUserModel(connection: Connection): Model<DefaultUserFields> {
-  const model = connection.model('User', defaultUserSchema());
+  const model = connection.model('User', schemaWith({}).set('autoIndex', false));
   defaultModels.add(model);
   return model;
 }
@@ -22,7 +29,19 @@ export function isDefaultUserModel(model: object): boolean {
   return defaultModels.has(model);
 }
 
-function defaultUserSchema(): Schema<DefaultUserFields> {
+type UserSchema<Fields> = Schema<Fields, Model<Fields, object, DefaultUserMethods>, DefaultUserMethods>;
+
+/**
+ * The default user's schema, with fields of the app's own.
+ * @example const userModel = mongoose.model('User', defaultUserSchema({ termsVersion: Number }));
+ */
+export function defaultUserSchema<More extends SchemaDefinition = Record<never, never>>(
+  moreFields?: More,
+): UserSchema<DefaultUserFields & ObtainDocumentType<More>> {
+  return schemaWith(moreFields ?? {}) as never;
+}
+
+function schemaWith(moreFields: SchemaDefinition): Schema<DefaultUserFields> {
   const name = { type: String, maxlength: 150 };
   const withoutPassword = {
     transform: (_user: unknown, { password: _hash, ...rest }: Partial<DefaultUserFields>) => rest,
@@ -38,8 +57,9 @@ function defaultUserSchema(): Schema<DefaultUserFields> {
       password: String,
       isActive: { type: Boolean, default: true },
       dateJoined: { type: Date, default: Date.now },
+      ...moreFields,
     },
-    { autoIndex: false, toJSON: withoutPassword },
+    { toJSON: withoutPassword },
   );
   schema.index({ email: 1 }, { collation: emailCollation, name: 'email_any_case' });
   schema.pre('save', function () {
