@@ -22,10 +22,12 @@ function hashOf(paths) {
  * Node lets CommonJS `require` this package, but TypeScript's `module: node16` says that it cannot.
  * So each entry point gets a CommonJS twin that hands on the same module, and takes the complaint on itself.
  */
-function writeCommonJsEntries() {
-  for (const { require: twin } of Object.values(readJson('package.json').exports)) {
+async function writeCommonJsEntries() {
+  for (const { require: twin, default: entry } of Object.values(readJson('package.json').exports)) {
     if (!twin) continue;
-    writeFileSync(twin.default, "module.exports = require('./index.js');\n");
+    // Node finds a CommonJS file's names by reading it, for whoever imports it. This line never runs.
+    const names = `0 && (module.exports = { ${Object.keys(await import(`../${entry.default}`)).join(', ')} });`;
+    writeFileSync(twin.default, `module.exports = require('./index.js');\n${names}\n`);
     writeFileSync(twin.types, "// @ts-ignore\nexport * from './index.js';\n");
   }
 }
@@ -47,7 +49,8 @@ if (!existsSync(stampFile) || readFileSync(stampFile, 'utf8') !== stamp()) {
   // tsc would leave behind what it made of a file that has since been moved or removed.
   rmSync('dist', { recursive: true, force: true });
   run('tsc');
-  writeCommonJsEntries();
+  run('node scripts/icons.js');
+  await writeCommonJsEntries();
   run('node dist/workers/prebuild.js');
   mkdirSync(dirname(stampFile), { recursive: true });
   writeFileSync(stampFile, stamp());

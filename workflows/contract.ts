@@ -135,6 +135,8 @@ export interface RunContext {
   /** Where the person wanted to go. */
   next?: string;
   frontEnd?: FrontEnd;
+  /** The person's language as the login began. */
+  language?: string;
   /** The web process's settings, hashed, so that a worker can tell when its own differ. */
   fingerprint: Record<string, string>;
   trace?: Record<string, string>;

@@ -45,6 +45,7 @@ export async function argumentsFor(step: string, context: BuiltInContext, loaded
     session,
     buildAbsoluteUri: (path) => absoluteUrl(baseUrl, path),
     backendName: backend.name,
+    language: context.languages.get(call.context.language).tag,
     resumeUrl: `${routesUrl}/${kind === 'disconnect' ? 'disconnect' : 'complete'}/${backend.name}/`,
     models: storage.models,
     idempotencyKey: idempotencyKeyOf(run, step),

@@ -1,5 +1,6 @@
 import type { AccountServices, InBackendRun, InRun, PrivateState } from '../../src/accounts/context.js';
 import type { Backend } from '../../src/backends/backend.js';
+import type { Languages } from '../../src/messages/index.js';
 import { SessionCopy } from '../../src/pipeline/session.js';
 import type { AnyStep } from '../../src/pipeline/step.js';
 import type { Changes, StepCall } from '../../workflows/contract.js';
@@ -7,6 +8,7 @@ import { difference } from './results.js';
 
 /** What a worker's activities close over. */
 export interface Services extends AccountServices {
+  languages: Languages;
   /** Reads any setting of the whole app. */
   setting: Backend['setting'];
   /** Every step of a login or a disconnection, by name. */

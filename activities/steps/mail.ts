@@ -4,8 +4,10 @@ import { emailKey, isSameEmail, normalizeEmail } from '../../src/base/email.js';
 import { day } from '../../src/base/limits.js';
 import { warnSparingly } from '../../src/base/logger.js';
 import { scrub } from '../../src/base/secrets.js';
-import { cleanText, cut } from '../../src/base/text.js';
-import { isRejectedAddress, sendValidationMail } from '../../src/mail/mailer.js';
+import { shownText } from '../../src/base/text.js';
+import { lookOf } from '../../src/config/brand.js';
+import { validationMail } from '../../src/mail/contents.js';
+import { isRejectedAddress, sendMail } from '../../src/mail/mailer.js';
 import type { Details, StepArguments } from '../../src/pipeline/arguments.js';
 import { type Notice, toPage } from '../../src/pipeline/notices.js';
 import { redirect } from '../../src/pipeline/step.js';
@@ -131,7 +133,7 @@ function correctAddress(
 
 async function sendCode(email: string, args: StepArguments, context: BuiltInContext): Promise<Notice | undefined> {
   const { storage, keyring, backend, call, run } = context;
-  const { Code } = storage.models;
+  const [{ Code }, { language, resumeUrl }] = [storage.models, args.strategy];
   const code = codeFor(keyring, run, email);
   // A retry sends the mail that was already counted.
   if (call.attempt === 1 && (await storage.rateLimits.take('mails', emailKey(email) ?? email)) > 0)
@@ -139,7 +141,7 @@ async function sendCode(email: string, args: StepArguments, context: BuiltInCont
 
   const isProviders = backend.protocol.kind !== 'email';
   const identity = isProviders ? describeIdentity(args) : '';
-  const joinsAccount =
+  const firstBrowserOnly =
     Boolean(args.user && !args.isNew) ||
     (isProviders &&
       call.upcoming.includes('associate_by_email') &&
@@ -148,19 +150,18 @@ async function sendCode(email: string, args: StepArguments, context: BuiltInCont
   await Code.updateMany({ run }, { $min: { expiresAt: new Date() } });
   await Code.updateOne(
     { code: hashCode(code) },
-    { email, expiresAt, run, turn: call.turn, backend: backend.name, identity, firstBrowserOnly: joinsAccount },
+    { email, expiresAt, run, turn: call.turn, backend: backend.name, identity, firstBrowserOnly, language },
     { upsert: true },
   );
   try {
     const { emailValidationFunction: ownSender } = backend.settings;
-    if (typeof ownSender === 'function') await ownSender(args.strategy, { code, email, verified: false });
+    const account = isProviders ? { provider: backend.title, identity } : undefined;
+    if (typeof ownSender === 'function')
+      await ownSender(args.strategy, { code, email, verified: false, expiresAt, ...account });
     else {
-      const account = isProviders ? { provider: backend.title, identity } : undefined;
-      await sendValidationMail(context.settings, {
-        to: email,
-        link: `${args.strategy.resumeUrl}?verification_code=${code}`,
-        account,
-      });
+      const validation = { email, link: `${resumeUrl}?verification_code=${code}`, expiresAt, account };
+      const look = lookOf(context.settings.brand, resumeUrl);
+      await sendMail(context.settings, email, validationMail(look, context.languages.get(language), validation));
     }
   } catch (error) {
     if (!isRejectedAddress(error)) throw error;
@@ -176,9 +177,11 @@ async function sendCode(email: string, args: StepArguments, context: BuiltInCont
 
 /** The provider account, as its owner would recognise it and a stranger would not. */
 function describeIdentity({ details, uid }: StepArguments): string {
-  const name = cleanText(details.username) ?? cleanText(details.fullname);
-  const id = `id ${cut(cleanText(uid) ?? 'unknown', maxIdentityLength)}`;
-  return name ? `${cut(name.replace(/\p{Bidi_Control}/gu, ''), maxIdentityLength)} (${id})` : id;
+  const short = (value: unknown) => shownText(value, maxIdentityLength);
+  const [name, id = '?'] = [short(details.username) ?? short(details.fullname), short(uid)];
+  const lettersOf = (text: string) => text.replace(/[^\p{L}\p{N}]/gu, '').toLowerCase();
+  if (!name) return id;
+  return lettersOf(name) === lettersOf(id) ? name : `${name} (${id})`;
 }
 
 async function acceptProof(

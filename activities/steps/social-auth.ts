@@ -12,6 +12,7 @@ import { isSameEmail } from '../../src/base/email.js';
 import { AuthError } from '../../src/base/errors.js';
 import { defined } from '../../src/base/json.js';
 import { warnSparingly } from '../../src/base/logger.js';
+import { shownText } from '../../src/base/text.js';
 import type { Details, StepArguments } from '../../src/pipeline/arguments.js';
 import type { Link, User } from '../../src/pipeline/documents.js';
 import { hasWhitelist, isWhitelisted } from '../../src/users/emails.js';
@@ -130,15 +131,18 @@ export const associateUser = builtIn(
  */
 export const loadExtraData = builtIn(
   'load_extra_data',
-  async ({ social, response, details }: StepArguments, { backend, privateState, storage }) => {
+  async ({ social, response, details }: StepArguments, { backend, privateState, settings, storage }) => {
     if (!social) return;
     const wanted = backend.settings.extraData.map((entry) => {
       const [name, alias] = typeof entry === 'string' ? [entry, entry] : entry;
       return [alias, [response, details].find((source) => Object.hasOwn(source, name))?.[name] ?? undefined];
     });
     const fields = defined(Object.fromEntries(wanted));
-    await storage.links.updateExtraData(social, (current) =>
-      withLogin({ ...current, ...fields }, privateState.tokens ?? {}, backend.protocol),
+    const label = shownText(details.email || details.username || details.fullname);
+    await storage.links.updateExtraData(
+      social,
+      (current) => withLogin({ ...current, ...fields }, privateState.tokens ?? {}, backend.protocol),
+      settings.accountPage && label ? { label } : {},
     );
   },
   { isNeeded: ({ social }) => social !== undefined },

@@ -36,6 +36,7 @@ function linkSchema(keyring: Keyring, User: Models['User']): Schema<LinkFields> 
       tenant: { type: String, default: '' },
       uid: { type: String, required: true },
       stableUid: String,
+      label: String,
       user: { type: idTypeOf(User), ref: User.modelName, required: true, index: true },
       extraData: {
         type: Schema.Types.Mixed,
@@ -74,6 +75,7 @@ function codeSchema(): Schema<CodeFields> {
       backend: String,
       identity: String,
       firstBrowserOnly: Boolean,
+      language: String,
       spentBy: String,
     },
     { autoIndex: false, read: 'primary', versionKey: false },

@@ -116,6 +116,8 @@ export interface Protocol {
 export interface Backend {
   name: string;
   title: string;
+  /** The provider's own title, whatever the app calls it. Its icon goes by this. */
+  providerTitle: string;
   protocol: Protocol;
   settings: BackendSettings;
   /** It came from `findBackend`, so a stranger runs its provider. */
@@ -130,6 +132,7 @@ export type OptionShape<Options> = { [Name in keyof Options]: z.ZodType<Options[
 /** A provider with the options that an app gave it, which start-up completes from the environment. */
 export interface BackendDefinition extends ConfiguredBackend {
   title: string;
+  providerTitle: string;
   given: object;
   shape: z.ZodRawShape;
   variables: Readonly<Record<string, string>>;
@@ -167,7 +170,15 @@ export function defineBackend<Options>(
   return (options) => {
     const { name = identity.name, title = identity.title || name, ...given } = options ?? {};
     const variables = { clientId: 'KEY', clientSecret: 'SECRET', ...identity.variables };
-    const definition: BackendDefinition = { name, title, given, shape: identity.options ?? {}, variables, connect };
+    const definition: BackendDefinition = {
+      name,
+      title,
+      providerTitle: identity.title || title,
+      given,
+      shape: identity.options ?? {},
+      variables,
+      connect,
+    };
     return definition;
   };
 }

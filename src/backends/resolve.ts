@@ -80,7 +80,7 @@ async function findBuiltIn(name: string): Promise<BackendDefinition> {
 
 /** Completes one backend. */
 export function resolveBackend(
-  { name, title, given, shape, connect }: BackendDefinition,
+  { name, title, providerTitle, given, shape, connect }: BackendDefinition,
   app: Settings,
   surroundings: Surroundings,
 ): Backend {
@@ -105,6 +105,7 @@ export function resolveBackend(
   return {
     name,
     title,
+    providerTitle,
     settings,
     protocol,
     isTenantBackend: surroundings.isTenantBackend,

@@ -1,4 +1,5 @@
 import { types } from 'node:util';
+import english from '../messages/languages/en.js';
 
 /** How an error reaches the client: `failure` may redirect to `loginErrorUrl`; the others are answered in place. */
 type ErrorKind = 'failure' | 'request';
@@ -6,74 +7,72 @@ type ErrorKind = 'failure' | 'request';
 interface ErrorFacts {
   status: number;
   kind: ErrorKind;
-  /** What the person is told. An error's own message is for the log and the operator. */
-  sentence: string;
 }
 
-const failure = (status: number, sentence: string): ErrorFacts => ({ status, kind: 'failure', sentence });
-const request = (status: number, sentence: string): ErrorFacts => ({ status, kind: 'request', sentence });
+const failure = (status: number): ErrorFacts => ({ status, kind: 'failure' });
+const request = (status: number): ErrorFacts => ({ status, kind: 'request' });
 
 /** Every code that this package raises. A status of 500 or more marks something broken, not someone refused. */
 export const errorFacts = {
-  access_denied: failure(403, 'The login was declined at the provider.'),
-  invalid_state: failure(400, 'This login was not started in this browser, or it is too old.'),
-  invalid_grant: failure(400, 'The provider no longer accepts this authorisation.'),
-  invalid_id_token: failure(401, 'The identity token could not be verified.'),
-  already_used: failure(409, 'This login has already been used.'),
-  missing_uid: failure(502, 'The provider did not say who you are.'),
-  not_allowed: failure(403, 'This account is not allowed to log in here.'),
-  unknown_user: failure(403, 'There is no account for this identity.'),
-  inactive_user: failure(403, 'This account is not active.'),
-  already_associated: failure(409, 'This identity already belongs to another account.'),
-  account_conflict: failure(409, 'Another account already uses these details. Log in to it, then link this provider.'),
-  account_changed: failure(409, 'The account changed while this was under way.'),
-  invalid_user: failure(422, 'An account cannot be made from these details.'),
-  session_changed: failure(409, 'The person logged in here is not the one who began this.'),
-  login_required: failure(401, 'You need to log in first.'),
-  not_linked: failure(404, 'That provider is not linked to this account.'),
-  missing_scope: failure(403, 'You have not given this site that permission.'),
-  last_login_method: failure(409, 'This is the last way to log in to this account, so it cannot be removed.'),
-  nothing_to_resume: failure(400, 'Nothing is waiting to be continued in this browser.'),
-  expired: failure(410, 'This took too long and has expired.'),
-  replaced: failure(409, 'A newer login in this browser took the place of this one.'),
-  cancelled: failure(409, 'This was cancelled.'),
-  too_many_resumes: failure(429, 'This form was sent too many times.'),
-  finished_elsewhere: failure(409, 'This login was continued in another browser.'),
-  invalid_code: failure(400, 'This link is not valid for the login in this browser.'),
-  code_used: failure(410, 'This link has already been used.'),
-  code_expired: failure(410, 'This link has expired.'),
-  wrong_browser: failure(403, 'Open this link in the browser where you began.'),
-  exchange_lost: failure(502, 'The answer from the provider was lost on the way.'),
-  provider_error: failure(502, 'The provider gave an answer that cannot be used.'),
-  provider_unavailable: failure(502, 'The provider cannot be reached right now.'),
-  revocation_unsupported: failure(501, 'The provider cannot revoke tokens.'),
-  mail_unavailable: failure(502, 'The mail could not be sent.'),
-  step_failed: failure(500, 'Something went wrong on our side.'),
-  step_missing: failure(500, 'The site changed while this was waiting.'),
-  invalid_step_result: failure(500, 'Something went wrong on our side.'),
-  state_too_large: failure(500, 'There is more data than a login can carry.'),
-  bad_request: request(400, 'The request could not be read.'),
-  invalid_logout_token: request(400, 'The logout token could not be verified.'),
-  redirect_not_allowed: request(400, 'The app that sent you here is not known to this site.'),
-  invalid_challenge: request(400, "code_challenge must be the verifier's SHA-256, in base64url."),
-  invalid_login_code: request(400, 'There is no such login code.'),
-  wrong_verifier: request(400, 'The verifier does not belong to this login code.'),
-  login_code_used: request(410, 'This login code has already been used.'),
-  login_code_expired: request(410, 'This login code has expired.'),
-  cross_site_request: request(403, 'This form was sent from another site.'),
-  unknown_backend: request(404, 'There is no such way to log in.'),
-  not_waiting: request(404, 'Nothing is waiting for this answer.'),
-  method_not_allowed: request(405, 'This address only takes a POST.'),
-  request_too_large: request(413, 'The request is too large.'),
-  unsupported_media_type: request(415, 'The form was sent in a way that this site cannot read.'),
-  rate_limited: request(429, 'There have been too many attempts. Wait a minute, then try again.'),
-  invalid_config: request(500, 'Login is not set up correctly on this site.'),
-  missing_key: request(500, 'Login is not set up correctly on this site.'),
-  corrupt_data: request(500, 'Something went wrong on our side.'),
-  internal_error: request(500, 'Something went wrong on our side.'),
-  busy: request(503, 'The site is busy. Nothing is lost: if this page does not carry on by itself, reload it.'),
-  storage_unavailable: request(503, 'Login is unavailable for a moment. Reload this page to try again.'),
-  temporal_unavailable: request(503, 'Login is unavailable for a moment. Reload this page to try again.'),
+  access_denied: failure(403),
+  invalid_state: failure(400),
+  invalid_grant: failure(400),
+  invalid_id_token: failure(401),
+  already_used: failure(409),
+  missing_uid: failure(502),
+  not_allowed: failure(403),
+  unknown_user: failure(403),
+  inactive_user: failure(403),
+  already_associated: failure(409),
+  account_conflict: failure(409),
+  account_changed: failure(409),
+  invalid_user: failure(422),
+  session_changed: failure(409),
+  login_required: failure(401),
+  not_linked: failure(404),
+  missing_scope: failure(403),
+  last_login_method: failure(409),
+  nothing_to_resume: failure(400),
+  expired: failure(410),
+  replaced: failure(409),
+  cancelled: failure(409),
+  too_many_resumes: failure(429),
+  finished_elsewhere: failure(409),
+  invalid_code: failure(400),
+  code_used: failure(410),
+  code_expired: failure(410),
+  wrong_browser: failure(403),
+  exchange_lost: failure(502),
+  provider_error: failure(502),
+  provider_unavailable: failure(502),
+  revocation_unsupported: failure(501),
+  mail_unavailable: failure(502),
+  step_failed: failure(500),
+  step_missing: failure(500),
+  invalid_step_result: failure(500),
+  state_too_large: failure(500),
+  bad_request: request(400),
+  invalid_logout_token: request(400),
+  redirect_not_allowed: request(400),
+  invalid_challenge: request(400),
+  invalid_login_code: request(400),
+  wrong_verifier: request(400),
+  login_code_used: request(410),
+  login_code_expired: request(410),
+  cross_site_request: request(403),
+  unknown_backend: request(404),
+  not_waiting: request(404),
+  method_not_allowed: request(405),
+  request_too_large: request(413),
+  unsupported_media_type: request(415),
+  rate_limited: request(429),
+  invalid_config: request(500),
+  missing_key: request(500),
+  corrupt_data: request(500),
+  internal_error: request(500),
+  busy: request(503),
+  storage_unavailable: request(503),
+  temporal_unavailable: request(503),
 } as const satisfies Record<string, ErrorFacts>;
 
 /** The codes that this package raises. An app's steps may add their own. */
@@ -100,7 +99,7 @@ export class AuthError extends Error {
   readonly retryAfterMs: number | undefined;
 
   constructor(code: AuthErrorCode | (string & {}), message?: string, options: AuthErrorOptions = {}) {
-    super(message ?? factsOf(code)?.sentence ?? code, options);
+    super(message ?? sentenceOf(code) ?? code, options);
     this.code = code;
     this.transient = options.transient ?? false;
     this.retryAfterMs = options.retryAfterMs;
@@ -118,6 +117,11 @@ export class AuthError extends Error {
 /** The facts about one of this package's codes; nothing for an app's own. */
 export function factsOf(code: string): ErrorFacts | undefined {
   return Object.hasOwn(errorFacts, code) ? errorFacts[code as AuthErrorCode] : undefined;
+}
+
+/** What the person is told of one of this package's codes, in English. An error's own message is for the log. */
+export function sentenceOf(code: string): string | undefined {
+  return factsOf(code) && english[`error.${code as AuthErrorCode}`];
 }
 
 /** Whether a code means that something is broken, as opposed to someone being refused. */

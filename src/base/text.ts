@@ -15,6 +15,12 @@ export function cleanText(value: unknown): string | undefined {
   return trim(value.toWellFormed().replace(/\p{Cc}+/gu, ' ')).normalize('NFC') || undefined;
 }
 
+/** A stranger's text as a page or a mail may show it: one short line, which cannot turn the text around it. */
+export function shownText(value: unknown, maxLength = 254): string | undefined {
+  const text = cleanText(value)?.replace(/\p{Bidi_Control}/gu, '');
+  return text ? cut(text, maxLength) : undefined;
+}
+
 /** An id as exact text. Two different ids never give the same text, and nothing else gives any. */
 export function idText(value: unknown): string | undefined {
   if (typeof value === 'bigint' || Number.isSafeInteger(value)) return String(value);

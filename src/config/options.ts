@@ -2,9 +2,11 @@ import type { Request } from 'express';
 import type { Connection } from 'mongoose';
 import type { Logger } from '../base/logger.js';
 import type { Duration } from '../base/time.js';
+import type { Messages } from '../messages/keys.js';
 import type { Strategy, ValidationCode } from '../pipeline/arguments.js';
 import type { User } from '../pipeline/documents.js';
 import type { PipelineEntry } from '../pipeline/pipeline.js';
+import type { Brand } from './brand.js';
 import type { Pages } from './pages.js';
 
 /** Options that can be set for the whole app, and again on a backend. `docs/settings.md` has the defaults. */
@@ -92,6 +94,8 @@ export interface OwnBackendOptions {
   callbackPath?: string;
   /** The domains that the provider's owner is known to own. Only addresses in them count as verified. */
   trustedEmailDomains?: readonly string[];
+  /** A picture for its buttons, in place of the built-in icon. */
+  iconUrl?: string;
 }
 
 /** A provider as an app lists it: the result of `github()`, `oidc()` and the like. */
@@ -176,6 +180,25 @@ export interface SocialAuthConfig extends BackendSettingOptions {
   onLogin?: (event: LoginEvent) => unknown;
   /** Replacements for the built-in pages. */
   pages?: Partial<Pages>;
+  /** The site's name and look, on every built-in page and mail. */
+  brand?: Brand;
+  /** The languages that the site offers, such as `['en', 'de']`. The first is the fallback. */
+  languages?: readonly string[];
+  /** Chooses a request's language. If it gives none of `languages`, `Accept-Language` decides. */
+  language?: (req: Request) => unknown;
+  /**
+   * Replaces texts, or gives those of another language.
+   * @example { de: { 'login.title': 'Willkommen zurück' } }
+   */
+  messages?: Readonly<Record<string, Messages>>;
+  /** Serves `GET /login/`, with a button for each backend. */
+  loginPage?: boolean;
+  /** Serves `GET /account/`, where people see their links and sessions, and can delete their account. */
+  accountPage?: boolean;
+  /** The path that the router is mounted at, such as `/auth`. */
+  routerPath?: string;
+  /** The origins that may show the site in a frame. */
+  frameAncestors?: readonly string[];
   logger?: Logger;
 }
 

@@ -6,6 +6,8 @@ import { defaultLogger, type Logger } from '../base/logger.js';
 import { trim } from '../base/text.js';
 import { defaultDeletePipeline, defaultDisconnectPipeline, defaultPipeline } from '../pipeline/pipeline.js';
 import type { AnyStep } from '../pipeline/step.js';
+import { assetUrl, brand, hasPlainOrigin } from './brand.js';
+import { languages, messages } from './languages.js';
 import type { BackendSettingOptions, ConfiguredBackend, OwnBackendOptions, SocialAuthConfig } from './options.js';
 import type { Pages } from './pages.js';
 import { callable, count, duration, flag, isSecure, json, list, text, webUrl } from './values.js';
@@ -102,6 +104,7 @@ export const ownBackendSettings = {
     )
     .optional(),
   trustedEmailDomains: domains.optional(),
+  iconUrl: assetUrl.optional(),
 } satisfies Record<keyof OwnBackendOptions, z.ZodType>;
 
 /** The fields of `temporal`. */
@@ -206,8 +209,26 @@ export const appSettings = {
       askEmail: page<'askEmail'>(),
       emailSent: page<'emailSent'>(),
       confirmEmail: page<'confirmEmail'>(),
+      login: page<'login'>(),
+      account: page<'account'>(),
+      deleted: page<'deleted'>(),
     })
     .default({}),
+  brand: brand.optional(),
+  languages: languages.default(['en']),
+  language: callable<Option<'language'>>().optional(),
+  messages: messages.default({}),
+  loginPage: flag.default(false),
+  accountPage: flag.default(false),
+  routerPath: text
+    .refine((path) => /^\/(?!\/)[^?#\\\s]*$/.test(path), 'must be a path, such as /auth')
+    .transform((path) => path.replace(/\/+$/, ''))
+    .optional(),
+  frameAncestors: list(
+    text
+      .refine(hasPlainOrigin, 'must be an origin, such as https://partner.example')
+      .transform((url) => new URL(url).origin),
+  ).default([]),
   logger: hasMethods<Logger>(['info', 'warn', 'error'], 'must have the methods info, warn and error').default(
     () => defaultLogger,
   ),

@@ -1,7 +1,9 @@
 import { readFileSync } from 'node:fs';
 import { configError, messageOf } from '../base/errors.js';
 import { defined, isPlainObject } from '../base/json.js';
+import { warnSparingly } from '../base/logger.js';
 import { camelCase, closest, constantCase } from '../base/text.js';
+import { checkLanguages } from './languages.js';
 import type { SocialAuthConfig } from './options.js';
 import { type Environment, inCode, inEnvironment, read, refuseUnknown, type Source } from './read.js';
 import {
@@ -13,10 +15,25 @@ import {
   type Settings,
   temporalSettings,
 } from './schema.js';
-import { flag, list } from './values.js';
+import { flag, isSecure, list } from './values.js';
 
 /** What every variable of this package begins with. */
 export const envPrefix = 'SOCIAL_AUTH_';
+
+/** Settings that came after format 2. An app may have a variable of its own with such a name, or one like it. */
+const newerSettings = [
+  'maxRunsInFlight',
+  'brand',
+  'languages',
+  'language',
+  'messages',
+  'loginPage',
+  'accountPage',
+  'routerPath',
+  'frameAncestors',
+] as const;
+
+const isNewer = (name: string) => newerSettings.some((newer) => newer === name);
 
 /** The places where a setting of the whole app may be given, strongest first. */
 export function appSources(config: SocialAuthConfig, env: Environment): Source[] {
@@ -33,7 +50,14 @@ export function readSettings(config: SocialAuthConfig, env: Environment): Settin
   refuseUnknown(config, Object.keys(shape), 'the config');
   // With tenants' providers, an app may have none of its own.
   const backends = config.findBackend ? list(backendEntry).default([]) : shape.backends;
-  const { baseUrl: baseUrls, temporal, mail, ...settings } = read({ ...shape, backends }, appSources(config, env));
+  const appsOwn = appsOwnVariables(env);
+  const sources = appSources(config, { ...env, ...Object.fromEntries(appsOwn.map(({ variable }) => [variable, ''])) });
+  const { baseUrl: baseUrls, temporal, mail, ...settings } = read({ ...shape, backends }, sources);
+  for (const { problem } of appsOwn)
+    warnSparingly(settings.logger, `${problem} It is taken for a variable of your own, and sets nothing.`);
+  checkLanguages(settings.languages, settings.messages, settings.logger);
+  if (settings.frameAncestors.length > 0 && !baseUrls.every(isSecure))
+    throw configError('frameAncestors needs an https: baseUrl, as a frame keeps only secure cookies.');
   refuseUnknown(temporal, Object.keys(temporalSettings), 'temporal');
   refuseUnknown(mail, Object.keys(mailSettings), 'mail');
   return {
@@ -50,17 +74,27 @@ export function readSettings(config: SocialAuthConfig, env: Environment): Settin
   };
 }
 
+/** The variables that have a newer setting's name, and a value that it cannot take. */
+function appsOwnVariables(env: Environment): { variable: string; problem: string }[] {
+  return newerSettings.flatMap((name) => {
+    try {
+      read({ [name]: appSettings[name] }, [inEnvironment(env, envPrefix)]);
+      return [];
+    } catch (error) {
+      return { variable: envPrefix + constantCase(name), problem: messageOf(error) };
+    }
+  });
+}
+
 /** `strategy.setting`: a known setting by its name in code or in the environment, or else a variable of the app's own. */
 export function settingReader(known: object, sources: readonly Source[]) {
   return (written: string, fallback?: unknown): unknown => {
     const key = camelCase(written.replace(envPrefix, ''));
-    if (Object.hasOwn(known, key)) return Reflect.get(known, key) ?? fallback;
-    return sources.map((source) => source(key).value).find((value) => typeof value === 'string') ?? fallback;
+    const variable = sources.map((source) => source(key).value).find((value) => typeof value === 'string');
+    const isSetting = Object.hasOwn(known, key) && !(isNewer(key) && variable);
+    return (isSetting ? Reflect.get(known, key) : variable) ?? fallback;
   };
 }
-
-/** Settings that came after format 2. An app may have had a variable of its own with a name like one of these. */
-const unguarded = ['MAX_RUNS_IN_FLIGHT'];
 
 /**
  * Refuses a variable that is a slip of the finger away from a setting: a misspelt whitelist would let everyone in.
@@ -68,7 +102,7 @@ const unguarded = ['MAX_RUNS_IN_FLIGHT'];
  */
 export function refuseMisspeltVariables(env: Environment, backendNames: readonly string[]): void {
   const known = Object.keys({ ...appSettings, ...backendSettings }).map(constantCase);
-  const guarded = known.filter((name) => !unguarded.includes(name));
+  const guarded = known.filter((name) => !isNewer(camelCase(name)));
   const prefixes = [envPrefix, ...backendNames.map((name) => `${envPrefix}${constantCase(name)}_`)];
   for (const prefix of prefixes) {
     for (const variable of Object.keys(env).filter((name) => name.startsWith(prefix))) {

@@ -5,7 +5,7 @@ import express, { type Request, type Response } from 'express';
 import { exportJWK, generateKeyPair, SignJWT } from 'jose';
 import { html } from '../base/html.js';
 import { randomToken } from '../base/secrets.js';
-import { layout } from '../web/pages/layout.js';
+import { localPage } from './page.js';
 import { listen, loopback, type Port } from './ports.js';
 
 /**
@@ -107,11 +107,11 @@ export class FakeProvider {
     );
     serve('revoke', '/revoke', () => ({}));
     app.get('/authorize', (_req, res) => res.send(loginPage));
-    app.post('/authorize', ({ body: { name, email, groups }, originalUrl }, res) => {
+    app.post('/authorize', ({ body: { name, email, unverified, groups }, originalUrl }, res) => {
       const person = {
         sub: String(name).trim().toLowerCase(),
         name,
-        ...(email && { email, email_verified: true }),
+        ...(email && { email, email_verified: !unverified }),
         ...(groups && {
           groups: String(groups)
             .trim()
@@ -156,10 +156,12 @@ export class FakeProvider {
   }
 }
 
-const loginPage = layout(
+const loginPage = localPage(
   'Local provider',
+  'Who are you?',
   html`<p>This stands in for a real provider. The same name is the same person.</p><form method="post">
 <label for="name">Name</label><input id="name" name="name" required autofocus>
 <label for="email">Email address (optional)</label><input id="email" name="email" type="email">
+<label><input name="unverified" type="checkbox"> The address is not verified</label>
 <label for="groups">Groups (optional)</label><input id="groups" name="groups"><button>Log in</button></form>`,
 );

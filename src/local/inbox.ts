@@ -4,7 +4,7 @@ import type { RequestHandler } from 'express';
 import PostalMime from 'postal-mime';
 import { SMTPServer } from 'smtp-server';
 import { html } from '../base/html.js';
-import { layout } from '../web/pages/layout.js';
+import { localPage } from './page.js';
 import { listen, loopback, type Port } from './ports.js';
 
 const mailsKept = 1000;
@@ -70,8 +70,9 @@ export class Inbox {
 <p>${text.slice(0, link ? text.indexOf('\n') : undefined)}</p>${link && html`<p><a href="${link}">Open the link</a></p>`}</article>`,
     );
     res.send(
-      layout(
+      localPage(
         'Local inbox',
+        'Mail',
         html`<p>Mail from the site arrives here over SMTP, and goes no further.</p>${mails.length > 0 ? mails : html`<p>No mail yet.</p>`}`,
       ),
     );

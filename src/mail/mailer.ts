@@ -1,6 +1,5 @@
 import type { Transporter } from 'nodemailer';
 import { AuthError, hasCode, messageOf } from '../base/errors.js';
-import { html } from '../base/html.js';
 import { second } from '../base/limits.js';
 import type { Settings } from '../config/schema.js';
 
@@ -11,12 +10,11 @@ const aboutRecipient = /^\d{3}[ -]5\.(1\.([1-46]|10)|2\.[12])\b/;
 /** Its codes for policy and for a bad sender, SMTP's for a missing login, and the words of servers that use none. */
 const aboutUs = /^53\d|^\d{3}[ -]5\.(7\.\d|1\.[78]\b)|relay|auth|sender|client host|rcpthosts/i;
 
-/** What a validation mail says. */
-export interface ValidationMail {
-  to: string;
-  link: string;
-  /** The provider account that the link would confirm. There is none for the email backend. */
-  account?: { provider: string; identity: string };
+/** A mail, as text and as HTML. */
+export interface MailContent {
+  subject: string;
+  text: string;
+  html: string;
 }
 
 /** Uses the app's transporter, or makes one for as long as `use` takes. */
@@ -37,24 +35,9 @@ export async function withTransporter<Result>(
   }
 }
 
-/** Sends the built-in validation mail, as text and as HTML. */
-export async function sendValidationMail(settings: Settings, { to, link, account }: ValidationMail): Promise<void> {
-  const site = new URL(link).host;
-  const action = account ? 'Confirm this address' : `Log in to ${site}`;
-  const reason = account
-    ? `The ${account.provider} account “${account.identity}” asks to use ${to} at ${site}.`
-    : `Someone asked to log in to ${site} as ${to}.`;
-  const warning = 'If that was not you, ignore this mail: nothing happens unless you use the link.';
-  const message = {
-    from: settings.mail.from,
-    to: { name: '', address: to },
-    subject: account ? `Confirm your email address for ${site}` : action,
-    text: `${reason}\n\n${action}:\n${link}\n\nThe link works once. ${warning}\n`,
-    html: html`<!doctype html><html lang="en"><body style="font:16px/1.5 system-ui,sans-serif;color:#1c2430;max-width:34em;margin:2em auto;padding:0 1em">
-<p>${reason}</p>
-<p><a href="${link}" style="display:inline-block;padding:.6em 1.2em;border-radius:6px;background:#2149c4;color:#fff;text-decoration:none">${action}</a></p>
-<p style="color:#556070">The link works once. ${warning}</p></body></html>`.markup,
-  };
+/** Sends a mail to one address. */
+export async function sendMail(settings: Settings, to: string, content: MailContent): Promise<void> {
+  const message = { from: settings.mail.from, to: { name: '', address: to }, ...content };
   try {
     await withTransporter(settings, (transporter) => transporter.sendMail(message));
   } catch (cause) {

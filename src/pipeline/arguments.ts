@@ -39,6 +39,8 @@ export interface Strategy {
   buildAbsoluteUri(path?: string): string;
   /** The backend's name. */
   backendName: string;
+  /** The person's language as the run began: one of the site's `languages`. */
+  language: string;
   /** Where a form posts to resume this run, and where an email validation link points. */
   resumeUrl: string;
   models: Models;
@@ -98,4 +100,10 @@ export interface ValidationCode {
   code: string;
   email: string;
   verified: boolean;
+  /** The title of the provider whose account asks to use the address. The email backend has none. */
+  provider?: string;
+  /** That account, as its owner would recognise it. */
+  identity?: string;
+  /** When the code stops working. */
+  expiresAt?: Date;
 }

@@ -47,6 +47,8 @@ export interface LinkFields {
   uid: string;
   /** The provider's lasting id, on a link whose `uid` is from before there was one. Logins then go by this. */
   stableUid?: string;
+  /** With `accountPage`: the identity's address or name at its last login. */
+  label?: string;
   /** The user's `_id`. */
   user: User['_id'];
   /**
@@ -80,6 +82,8 @@ export interface CodeFields {
   /** The identity that the code would confirm, as a person would recognise it. */
   identity: string;
   firstBrowserOnly: boolean;
+  /** The run's language, for a browser that has only the link. */
+  language?: string;
   /** A hash of the browser that spent the code. */
   spentBy?: string;
 }

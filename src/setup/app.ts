@@ -15,6 +15,7 @@ import type { SocialAuthConfig } from '../config/options.js';
 import type { Environment } from '../config/read.js';
 import type { BackendSettings, Settings } from '../config/schema.js';
 import { appSources, readSettings, settingReader } from '../config/settings.js';
+import { Languages } from '../messages/index.js';
 import type { App, LoadedApp, PlannedBackend } from './loaded-app.js';
 import { frameworkSteps, type Plans, planDeletion, plansFor } from './plans.js';
 import { StepRegistry } from './steps.js';
@@ -54,6 +55,7 @@ export async function loadApp(config: SocialAuthConfig, env: Environment = proce
     settings,
     setting: settingReader(settings, appSources(config, env)),
     keyring,
+    languages: await Languages.load(settings.languages, settings.messages),
     backends: new Backends(configured, finder),
     steps: registry.steps,
     ...(await loadDeletion(settings)),

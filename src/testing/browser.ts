@@ -61,7 +61,8 @@ export class TestBrowser {
       else this.cookies.delete(name);
     }
     const location = response.headers.get('location') ?? undefined;
-    const error = /[?&]error=([\w.-]+)/.exec(location ?? '') ?? /(?:Error code: <code>|"error":")([\w.-]+)/.exec(body);
+    const error =
+      /[?&]error=([\w.-]+)/.exec(location ?? '') ?? /(?:Error code: <code>|data-error="|"error":")([\w.-]+)/.exec(body);
     return { status: response.status, headers: response.headers, body, location, error: error?.[1] };
   }
 

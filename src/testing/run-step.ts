@@ -21,6 +21,8 @@ export interface MadeUpArguments {
   /** What `strategy.setting` answers. */
   settings?: Record<string, unknown>;
   models?: Partial<Models>;
+  /** What `strategy.language` is. */
+  language?: string;
   /** What `strategy.answer` is. */
   answer?: unknown;
   [earlierResult: string]: unknown;
@@ -50,6 +52,7 @@ export async function runStep(step: (args: never) => unknown, madeUp: MadeUpArgu
     session,
     buildAbsoluteUri: (path) => absoluteUrl(baseUrl, path),
     backendName: name,
+    language: madeUp.language ?? 'en',
     resumeUrl: `${baseUrl}/complete/${name}/`,
     idempotencyKey: randomToken(),
     waitId: randomToken(),

@@ -2,7 +2,7 @@ import type { Request, RequestHandler, Response, Router } from 'express';
 import type { AnswerResult } from '../../workflows/contract.js';
 import { type Deletion, deleteUser } from '../accounts/deletion/starting.js';
 import { type AccessTokenOptions, AccessTokens } from '../accounts/links/access-tokens.js';
-import { linkLegacyUids } from '../accounts/links/legacy-uids.js';
+import { listLinks } from '../accounts/links/listing.js';
 import type { Orphan } from '../accounts/orphans/finding.js';
 import { type ReconcileOptions, reconcile } from '../accounts/orphans/reconciling.js';
 import { endSessions, type SessionInfo, sessionOfApp, sessionsOf } from '../accounts/sessions/lifecycle.js';
@@ -20,7 +20,8 @@ import { openStores } from './browser/index.js';
 import { recordToSpare } from './browser/on-login.js';
 import { logInByApp, logOut } from './browser/update.js';
 import { type CodecOptions, createCodecRouter } from './codec-router.js';
-import { createRouter, serve, userLoader } from './router.js';
+import { requireLogin, sameSiteOnly, userLoader, userOf } from './middleware.js';
+import { createRouter, serve } from './router.js';
 import { resumeFromApp } from './routes/resume-from-app.js';
 import { Admission } from './runs/admission.js';
 import { abandonRun } from './runs/current.js';
@@ -38,6 +39,15 @@ export interface SocialAuth {
   router: Router;
   /** Sets `req.user`, for routes outside the path that the router is mounted at. */
   loadUser: RequestHandler;
+  /**
+   * Middleware that sends a stranger to the login page, and back afterwards. As JSON they get 401 `login_required`.
+   * @example app.get('/orders', auth.requireLogin(), (req, res) => res.json(ordersOf(auth.userOf(req))));
+   */
+  requireLogin(): RequestHandler;
+  /** `req.user`, typed as present. It throws `login_required` if there is none. */
+  userOf(req: Request): User;
+  /** Middleware that refuses a form which another site's page sent. */
+  sameSiteOnly: RequestHandler;
   models: Models;
   /** A user's links, and the backends that they have none with. With no user, every backend is unlinked. */
   backendsFor(user?: User): Promise<{ linked: (BackendInfo & { link: Link })[]; unlinked: BackendInfo[] }>;
@@ -91,6 +101,9 @@ export async function createSocialAuth(config: SocialAuthConfig): Promise<Social
   return {
     router: createRouter(site),
     loadUser: userLoader(site),
+    requireLogin: (...unexpected) => requireLogin(site, ...unexpected),
+    userOf,
+    sameSiteOnly: sameSiteOnly(site),
     models: storage.models,
     backendsFor: (user) => namingOutage(backendsFor(site, user)),
     getAccessToken: (user, backend, options) => namingOutage(accessTokens.get(user, backend, options)),
@@ -123,18 +136,10 @@ export async function createSocialAuth(config: SocialAuthConfig): Promise<Social
   };
 }
 
-async function backendsFor({ storage, backends }: Site, user?: User): ReturnType<SocialAuth['backendsFor']> {
-  if (user) await linkLegacyUids(storage, backends.configured.values(), user);
-  const links = user ? await promptly(storage.links.ofUser(user._id)) : [];
-  const names = new Set([...backends.configured.keys(), ...links.map(({ provider }) => provider)]);
-  const found = await Promise.all([...names].map((name) => backends.find(name)));
-  const all = found.flatMap((backend) => (backend ? { name: backend.name, title: backend.title } : []));
-  return {
-    linked: all.flatMap((backend) =>
-      links.filter((link) => link.provider === backend.name).map((link) => ({ ...backend, link })),
-    ),
-    unlinked: all.filter((backend) => !links.some((link) => link.provider === backend.name)),
-  };
+async function backendsFor(site: Site, user?: User): ReturnType<SocialAuth['backendsFor']> {
+  const { linked, unlinked } = await listLinks(site, user);
+  const infoOf = ({ name, title }: BackendInfo) => ({ name, title });
+  return { linked: linked.map(({ backend, link }) => ({ ...infoOf(backend), link })), unlinked: unlinked.map(infoOf) };
 }
 
 /** The id as it is stored. Ending nobody's sessions must not pass for success. */

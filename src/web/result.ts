@@ -3,13 +3,10 @@
 import type { Changes, FrontEnd, Problem, StepResponse } from '../../workflows/contract.js';
 import type { NewSession } from '../accounts/sessions/lifecycle.js';
 import { type AuthErrorCode, hasCode } from '../base/errors.js';
-import type { PageProps } from '../config/pages.js';
 import type { User } from '../pipeline/documents.js';
 import type { PartialPipeline } from './browser/session.js';
 import type { LoginTicket, PausedTicket, RunTicket } from './browser/tickets.js';
-
-/** One of the router's own pages. */
-export type Page = { [Name in keyof PageProps]: { page: Name; props: PageProps[Name] } }[keyof PageProps];
+import type { Page } from './pages/index.js';
 
 /** A run has paused or ended. `session` is what its steps changed. */
 export type RunResult = { ticket: RunTicket; session: Changes } & (
@@ -29,6 +26,10 @@ export interface Circumstances {
   /** That run's backend, and where the person was going, for an error's page. */
   backend?: string;
   next?: string;
+  /** That run's language, which goes before the request's. */
+  language?: string;
+  /** Someone was logged in as the request came. */
+  isLoggedIn?: boolean;
   /** Where a failure is reported in place of that page. */
   frontEnd?: FrontEnd;
   /** That run has started, so a reload of its callback is not turned away. */
@@ -48,10 +49,16 @@ export type Result = Circumstances &
     | { kind: 'sentToProvider'; location: string; ticket: LoginTicket }
     /** A posted callback is stored, and the browser is to come back for it by GET. */
     | { kind: 'callbackStored'; location: string }
-    /** A reload of a callback that has logged this browser in already. */
+    /** A login's callback or page, in a browser that is logged in already. */
     | { kind: 'doneEarlier'; location: string; userId: string }
     | { kind: 'codeSpent'; user: User; backend: string; isNew: boolean }
     | { kind: 'loggedOut'; location: string }
+    /** The user's deletion has begun, and the browser is to forget them. */
+    | { kind: 'deleted'; location: string }
+    /** A form has had its effect, and there is nothing more to say. */
+    | { kind: 'sessionsEnded' | 'abandoned'; location: string }
+    /** The page is for someone who is logged in, and `next` is its address. */
+    | { kind: 'loginRequired' }
     /** `badInput` says why a form is shown again. `guestSecret` is for a browser that has only a mailed link. */
     | ({ kind: 'page'; badInput?: string; guestSecret?: string } & Page)
     /** The login must begin at the site's own address. */
@@ -78,8 +85,9 @@ export function about({
   backend,
   next,
   frontEnd,
-}: Pick<RunTicket, 'run' | 'kind' | 'backend' | 'next' | 'frontEnd'>): Circumstances {
-  return { run, backend, frontEnd, next: kind === 'authenticate' ? next : undefined };
+  language,
+}: Pick<RunTicket, 'run' | 'kind' | 'backend' | 'next' | 'frontEnd' | 'language'>): Circumstances {
+  return { run, backend, frontEnd, language, next: kind === 'authenticate' ? next : undefined };
 }
 
 /** Whether a result is the error with this code. */

@@ -1,22 +1,25 @@
 import { type Request, type RequestHandler, type Response, Router } from 'express';
-import { AuthError } from '../base/errors.js';
 import { isSecure } from '../config/values.js';
-import { asOutage } from '../storage/outage.js';
 import { type Browser, type BrowserStores, openBrowser } from './browser/index.js';
 import { callOnLogin } from './browser/on-login.js';
 import { noteStart, updateBrowser } from './browser/update.js';
-import { loadUser } from './browser/user.js';
+import { assertSameViewer } from './browser/viewer.js';
+import { userLoader } from './middleware.js';
 import { reply } from './replies/index.js';
 import { readData } from './request/body.js';
 import { type RouteRequest, readRequest } from './request/index.js';
+import { noteMount } from './request/places.js';
 import { backendCalledBackAt } from './request/urls.js';
 import { type Result, resultOf } from './result.js';
+import { accountPage, deleteAccount, deletedPage, endOwnSessions } from './routes/account.js';
 import { backChannelLogout } from './routes/back-channel-logout.js';
+import { cancel } from './routes/cancel.js';
 import { complete } from './routes/complete.js';
 import { disconnect } from './routes/disconnect.js';
 import { askEmailPage, emailSentPage } from './routes/email-pages.js';
 import { fieldsToStore, login } from './routes/login.js';
 import { loginCode } from './routes/login-code.js';
+import { loginPage } from './routes/login-page.js';
 import { logout } from './routes/logout.js';
 import { pending } from './routes/pending.js';
 import type { Site } from './site.js';
@@ -38,12 +41,17 @@ export function createRouter(site: Site): Router {
     for (const method of methods)
       router[method](path, (req, res, next) => serve(site, req, res, route, options).catch(next));
   };
+  router.use((req, _res, next) => {
+    noteMount(site.settings, req);
+    next();
+  });
   router.use(registeredCallbacks(site));
   add(['get', 'post'], '/login/:backend', login, { toStore: fieldsToStore });
   add(['get', 'post'], '/complete/:backend', complete);
   add(['get'], '/complete/:backend/waiting', pending);
   add(['get'], '/complete/:backend/email', askEmailPage);
   add(['get'], '/complete/:backend/email-sent', emailSentPage);
+  add(['post'], '/complete/:backend/cancel', cancel);
   add(['get', 'post'], ['/disconnect', '/disconnect/:backend', '/disconnect/:backend/:id'], disconnect);
   add(['post'], '/logout', logout);
   router.post('/logout/:backend', (req, res, next) =>
@@ -54,6 +62,13 @@ export function createRouter(site: Site): Router {
   if (site.settings.loginCodeRedirects.length > 0) {
     router.all('/login-code', openToFrontEnds(site));
     add(['post'], '/login-code', loginCode);
+  }
+  if (site.settings.loginPage) add(['get'], '/login', loginPage);
+  if (site.settings.accountPage) {
+    add(['get'], '/account', accountPage);
+    add(['post'], '/account/end-sessions', endOwnSessions);
+    add(['post'], '/account/delete', deleteAccount);
+    add(['get'], '/account/deleted', deletedPage);
   }
   return router.use(userLoader(site));
 }
@@ -104,12 +119,15 @@ export async function serve(
   { toStore, data }: ServeOptions = {},
 ): Promise<void> {
   let result: Result | undefined;
+  let isLoggedIn = false;
   try {
     const browser = await openBrowser(site, req);
-    const request = await readRequest(site.settings, req, res, data);
+    isLoggedIn = browser.userId !== undefined;
+    const request = await readRequest(site, req, res, data);
+    assertSameViewer(request.data, browser);
     // Before the route, as a login by email starts its run at once, and its steps read these.
     if (toStore) browser.session.apply({ set: await toStore(request, site), remove: [] });
-    result = await resultOf({}, () => route(request, browser, site));
+    result = await resultOf({ isLoggedIn }, () => route(request, browser, site));
     const fromOnLogin = await apply(site, browser, result);
     await reply(site, req, res, result, fromOnLogin);
   } catch (error) {
@@ -120,6 +138,8 @@ export async function serve(
       backend: result?.backend,
       next: result?.next,
       frontEnd: result?.frontEnd,
+      language: result?.language,
+      isLoggedIn,
     });
   }
 }
@@ -134,14 +154,4 @@ async function apply(site: Site, browser: BrowserStores, result: Result): Promis
     noteStart(browser, result);
     throw error;
   }
-}
-
-/** Sets `req.user`. While MongoDB is away it answers for the app, rather than pass someone off as logged out. */
-export function userLoader(site: Site): RequestHandler {
-  return (req, res, next) =>
-    loadUser(site, req).then(
-      () => next(),
-      (error) =>
-        error instanceof AuthError || asOutage(error) ? reply(site, req, res, { kind: 'error', error }) : next(error),
-    );
 }

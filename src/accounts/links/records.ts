@@ -107,14 +107,18 @@ export class Links {
    * Changes a link's extra data, starting again if someone else changed it meanwhile, so that no refresh token is lost.
    * It says no if the link is gone.
    */
-  async updateExtraData(link: Link, change: (current: ExtraData) => ExtraData): Promise<boolean> {
+  async updateExtraData(
+    link: Link,
+    change: (current: ExtraData) => ExtraData,
+    alsoSet: Pick<LinkFields, 'label'> = {},
+  ): Promise<boolean> {
     const { collection } = this.models.UserSocialAuth;
     let sealed = sealedExtraData(link);
     for (;;) {
       const next = this.keyring.seal('extra-data', change(sealed ? this.keyring.open('extra-data', sealed) : {}));
       const { matchedCount } = await collection.updateOne(
         { _id: link._id, extraData: sealed ?? null },
-        { $set: { extraData: next } },
+        { $set: { ...alsoSet, extraData: next } },
       );
       if (matchedCount === 1) {
         link.set('extraData', next).unmarkModified('extraData');

@@ -49,3 +49,8 @@ export async function spendCode(
   );
   return matchedCount === 1;
 }
+
+/** A run's newest code: the one that was mailed last. */
+export function newestCodeOf({ Code }: Models, run: string): Promise<CodeFields | null> {
+  return Code.findOne({ run }).sort({ expiresAt: -1 }).lean();
+}

@@ -14,12 +14,12 @@ export const run: Command = async ({ operand, text, print }) => {
     app = await loadApp(await loadConfig(operand ?? text('config')));
     return `backends: ${[...app.backends.configured.keys()].join(', ')}`;
   });
-  const callbackUrls = app ? callbackUrlsOf(app, text('prefix') ?? '') : {};
+  const callbackUrls = app ? callbackUrlsOf(app, text('prefix') ?? app.settings.routerPath ?? '') : {};
   const findings = [config, ...(app ? await examine(app, Object.values(callbackUrls)) : [])];
   const ok = findings.every((finding) => finding.ok);
   const register = [
     '',
-    'Register these callback URLs (with --prefix if the router is not mounted at /):',
+    'Register these callback URLs (with routerPath or --prefix if the router is not mounted at /):',
     ...columns(Object.entries(callbackUrls)).map((line) => `  ${line}`),
   ];
   print({ ok, findings, callbackUrls }, [

@@ -1,4 +1,4 @@
-import { factsOf } from '../../base/errors.js';
+import { sentenceOf } from '../../base/errors.js';
 import { codeIn } from '../../base/references.js';
 import { trim } from '../../base/text.js';
 import { EncryptionCodec } from '../../temporal/codec.js';
@@ -17,7 +17,7 @@ export const run: Command = async (invocation) => {
 
 /** The reference of an error that was not a run's own. */
 function explain(reference: string, code: string, { print }: Invocation): number {
-  const meaning = factsOf(code)?.sentence ?? "The app's own code refused the request.";
+  const meaning = sentenceOf(code) ?? "The app's own code refused the request.";
   print({ reference, error: { code, message: meaning } }, [
     ...columns([
       ['Reference', reference],

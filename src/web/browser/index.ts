@@ -1,15 +1,18 @@
 import type { Request } from 'express';
 import type { User } from '../../pipeline/documents.js';
 import type { App } from '../../setup/app.js';
+import { Cookies } from './cookies.js';
+import { LastBackend } from './last-backend.js';
 import { LoginSession } from './session.js';
 import { Tickets } from './tickets.js';
-import { appsOwnUser, loadUser } from './user.js';
+import { findUser } from './user.js';
 
 /** All that is remembered of a browser: its session and its cookies. */
 export interface BrowserStores {
   req: Request;
   session: LoginSession;
   tickets: Tickets;
+  lastBackend: LastBackend;
 }
 
 /** A browser as a route sees it: to read, not to change. */
@@ -17,18 +20,28 @@ export interface Browser {
   /** Who was logged in when the request came. */
   readonly user: User | undefined;
   readonly userId: string | undefined;
-  readonly session: Pick<LoginSession, 'values' | 'record' | 'pause' | 'hasSecureCookie' | 'locationAfter'>;
+  readonly session: Pick<
+    LoginSession,
+    'values' | 'record' | 'pause' | 'hasSecureCookie' | 'worksInFrames' | 'locationAfter'
+  >;
   readonly tickets: Pick<Tickets, 'login' | 'current' | 'guest'>;
+  readonly lastBackend: Pick<LastBackend, 'name'>;
 }
 
 /** Opens a request's session and cookies. */
 export function openStores(app: App, req: Request, userId?: string): BrowserStores {
-  return { req, session: new LoginSession(req, userId), tickets: new Tickets(app, req) };
+  const cookies = new Cookies(app.settings, req);
+  return {
+    req,
+    session: new LoginSession(req, userId),
+    tickets: new Tickets(app, req, cookies),
+    lastBackend: new LastBackend(cookies, app.settings.loginPage),
+  };
 }
 
 /** Opens them, and finds who is logged in. */
 export async function openBrowser(app: App, req: Request): Promise<Browser & BrowserStores> {
-  const user = (await loadUser(app, req)) ?? (await appsOwnUser(app, req));
+  const user = await findUser(app, req);
   const userId = user && String(user._id);
   return { ...openStores(app, req, userId), user, userId };
 }

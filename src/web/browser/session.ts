@@ -104,6 +104,12 @@ export class LoginSession {
     return this.req.session.cookie?.secure === true;
   }
 
+  /** Whether a browser keeps its cookie inside another site's frame. */
+  get worksInFrames(): boolean {
+    const { sameSite, secure } = this.req.session.cookie ?? Reflect.get(this.req, 'sessionOptions') ?? {};
+    return String(sameSite).toLowerCase() === 'none' && secure !== false;
+  }
+
   apply({ set, remove }: Changes): void {
     const mayChange = (name: string) =>
       !reservedSessionKeys.includes(name) && !(name in Object.getPrototypeOf(this.req.session));

@@ -1,4 +1,3 @@
-import { parse } from 'cookie';
 import type { Request } from 'express';
 import type { Changes, FrontEnd, RunKind } from '../../../workflows/contract.js';
 import type { JsonObject } from '../../base/json.js';
@@ -7,6 +6,7 @@ import { digest } from '../../base/secrets.js';
 import type { App } from '../../setup/app.js';
 import { hostOf } from '../request/hosts.js';
 import { homeOf } from '../request/urls.js';
+import { Cookies } from './cookies.js';
 
 const loginLifeMs = 30 * minute;
 /** Outlasts the pause, so that someone who comes back late is told why. */
@@ -20,6 +20,8 @@ export interface Ticket {
   browser: string;
   next?: string;
   frontEnd?: FrontEnd;
+  /** The run's language. */
+  language?: string;
   /** The user whom a link or a disconnection is for, fixed at its start. A login has none. */
   forUser?: string;
 }
@@ -67,20 +69,14 @@ export type PausedTicket = RunTicket & Required<Pick<RunTicket, 'pause'>>;
  * They are kept out of the session, which is replaced at login and overwritten by parallel requests.
  */
 export class Tickets {
-  readonly #cookies: Record<string, string | undefined>;
-  readonly #prefix: string;
-  readonly #isSecure: boolean;
   readonly #site: string;
 
   constructor(
     private readonly app: App,
-    private readonly req: Request,
+    req: Request,
+    private readonly cookies = new Cookies(app.settings, req),
   ) {
     const { baseUrl } = hostOf(req, app.settings.baseUrls);
-    this.#cookies = parse(req.headers.cookie ?? '');
-    this.#isSecure = baseUrl.startsWith('https:');
-    // With `__Host-`, a sibling subdomain cannot plant a ticket of its own.
-    this.#prefix = `${this.#isSecure ? '__Host-' : ''}social_auth_`;
     // Cookies are told apart by their host already, and behind a proxy a request may be taken for another listed one.
     this.#site = digest(new URL(baseUrl).port, homeOf(baseUrl)).slice(0, 6);
   }
@@ -92,7 +88,7 @@ export class Tickets {
   }
 
   /** Keeps a login's ticket, and drops the oldest others if the cookies would grow too many or too large. */
-  keepLogin({ run, backend, browser, next, frontEnd, forUser, memo, hasStarted }: LoginTicket): void {
+  keepLogin({ run, backend, browser, next, frontEnd, language, forUser, memo, hasStarted }: LoginTicket): void {
     const name = this.#loginName(run);
     const untilOf = (cookie: string) =>
       cookie === name ? Number.MAX_SAFE_INTEGER : (this.#open<Ticket>(cookie)?.until ?? 0);
@@ -102,6 +98,7 @@ export class Tickets {
       browser,
       next,
       frontEnd,
+      language,
       forUser,
       memo,
       hasStarted,
@@ -110,8 +107,8 @@ export class Tickets {
     let bytes = 0;
     const newestFirst = this.#ownNames('login_').sort((a, b) => untilOf(b) - untilOf(a));
     for (const [index, cookie] of newestFirst.entries()) {
-      bytes += cookie.length + (this.#cookies[cookie]?.length ?? 0);
-      if (index > 0 && (index >= limits.loginCookies || bytes > limits.loginCookieBytes)) this.#drop(cookie);
+      bytes += cookie.length + (this.cookies.values[cookie]?.length ?? 0);
+      if (index > 0 && (index >= limits.loginCookies || bytes > limits.loginCookieBytes)) this.cookies.drop(cookie);
     }
   }
 
@@ -121,7 +118,7 @@ export class Tickets {
   }
 
   keepCurrent({ memo: _spent, ...ticket }: RunTicket & LoginTicket): void {
-    this.#drop(this.#loginName(ticket.run));
+    this.cookies.drop(this.#loginName(ticket.run));
     this.#set(this.#nameFor('run'), { ...ticket, until: (ticket.pause?.until ?? Date.now()) + lateReturnMs });
   }
 
@@ -136,32 +133,34 @@ export class Tickets {
 
   /** Forgets a run. */
   drop(run: string): void {
-    this.#drop(this.#loginName(run));
-    if (this.current?.run === run) this.#drop(this.#nameFor('run'));
-    this.#drop(this.#nameFor('guest'));
+    this.cookies.drop(this.#loginName(run));
+    if (this.current?.run === run) this.cookies.drop(this.#nameFor('run'));
+    this.cookies.drop(this.#nameFor('guest'));
   }
 
   /** Forgets every run, and gives their ids. */
   dropAll(): string[] {
     const names = this.#ownNames('');
     const runs = names.flatMap((name) => this.#open<Ticket>(name)?.run ?? []);
-    for (const name of names) this.#drop(name);
+    for (const name of names) this.cookies.drop(name);
     return runs;
   }
 
   #loginName(run: string): string {
-    return `${this.#prefix}login_${digest(run).slice(0, 10)}`;
+    return `${this.cookies.prefix}login_${digest(run).slice(0, 10)}`;
   }
 
   /** The plain name, unless another app on this host has taken it. */
   #nameFor(kind: 'run' | 'guest'): string {
-    const [plain, own] = [this.#prefix + kind, `${this.#prefix}${kind}_${this.#site}`];
-    const isTaken = this.#cookies[plain] !== undefined && !this.#unseal(plain);
-    return isTaken || this.#cookies[own] !== undefined ? own : plain;
+    const [plain, own] = [this.cookies.prefix + kind, `${this.cookies.prefix}${kind}_${this.#site}`];
+    const isTaken = this.cookies.values[plain] !== undefined && !this.#unseal(plain);
+    return isTaken || this.cookies.values[own] !== undefined ? own : plain;
   }
 
   #ownNames(kind: string): string[] {
-    return Object.keys(this.#cookies).filter((name) => name.startsWith(this.#prefix + kind) && this.#unseal(name));
+    return Object.keys(this.cookies.values).filter(
+      (name) => name.startsWith(this.cookies.prefix + kind) && this.#unseal(name),
+    );
   }
 
   #open<Kind extends Ticket>(name: string): Kept<Kind> | undefined {
@@ -170,10 +169,10 @@ export class Tickets {
   }
 
   #unseal<Kind>(name: string): Kept<Kind> | undefined {
-    const sealed = this.#cookies[name];
+    const sealed = this.cookies.values[name];
     try {
       const [sealedName, ticket] = sealed ? this.app.keyring.open<[string, Kept<Kind>]>('ticket', sealed) : [];
-      return sealedName === name.slice(this.#prefix.length) && (ticket?.site ?? this.#site) === this.#site
+      return sealedName === name.slice(this.cookies.prefix.length) && (ticket?.site ?? this.#site) === this.#site
         ? ticket
         : undefined;
     } catch {
@@ -184,18 +183,10 @@ export class Tickets {
 
   #set<Kind>(name: string, ticket: Kept<Kind>): void {
     // The name is sealed in, so that one kind of ticket cannot be passed off as another.
-    const sealed = this.app.keyring.seal('ticket', [name.slice(this.#prefix.length), { ...ticket, site: this.#site }]);
-    this.#cookies[name] = sealed;
-    this.req.res?.cookie(name, sealed, { ...this.#attributes, maxAge: ticket.until - Date.now() });
-  }
-
-  #drop(name: string): void {
-    if (this.#cookies[name] === undefined) return;
-    delete this.#cookies[name];
-    if (/^[\w-]+$/.test(name)) this.req.res?.clearCookie(name, this.#attributes);
-  }
-
-  get #attributes() {
-    return { httpOnly: true, sameSite: 'lax', secure: this.#isSecure, path: '/' } as const;
+    const sealed = this.app.keyring.seal('ticket', [
+      name.slice(this.cookies.prefix.length),
+      { ...ticket, site: this.#site },
+    ]);
+    this.cookies.set(name, sealed, ticket.until - Date.now());
   }
 }

@@ -43,6 +43,10 @@ export async function updateBrowser(stores: BrowserStores, result: Result, stora
     case 'loggedOut':
       await logOut(stores, storage);
       break;
+    case 'deleted':
+      stores.lastBackend.forget();
+      await logOut(stores, storage);
+      break;
     case 'error':
       noteStart(stores, result);
       // The error is what the person must hear of, not that the store failed too.
@@ -92,6 +96,7 @@ async function finish(
   if (login) await logIn(stores, login, storage);
   session.apply(result.session);
   if (login) session.apply({ set: { social_auth_last_login_backend: backend }, remove: [] });
+  if (login) stores.lastBackend.keep(backend);
   if (result.kind === 'done') session.rememberFinished(run, result.location);
   if (tickets.current?.run === run) session.endPause();
   // The ticket goes last: if the session store fails, a reload can still collect the login.

@@ -11,13 +11,21 @@ import { syncPause } from './pause.js';
 import { endRecordIfDropped, liveRecordOf, markSeenIfDue } from './record.js';
 import { LoginSession } from './session.js';
 
-const loaded = new WeakMap<Request, Promise<User | undefined>>();
+/** By request: whom its session named, and the loading of that user. */
+const loaded = new WeakMap<Request, { named: string | undefined; loading: Promise<User | undefined> }>();
 
 /** Sets `req.user`, in one round trip's time however often it is called, and never a call to Temporal. */
 export function loadUser(app: App, req: Request): Promise<User | undefined> {
-  const loading = loaded.get(req) ?? load(app, req);
-  loaded.set(req, loading);
+  // The app may have logged someone in or out since it was last asked.
+  const [earlier, named] = [loaded.get(req), req.session?.social_auth?.userId];
+  const loading = earlier && earlier.named === named ? earlier.loading : load(app, req);
+  loaded.set(req, { named, loading });
   return loading;
+}
+
+/** Who is logged in, by a session of ours or by the app's own means. */
+export async function findUser(app: App, req: Request): Promise<User | undefined> {
+  return (await loadUser(app, req)) ?? appsOwnUser(app, req);
 }
 
 async function load(app: App, req: Request): Promise<User | undefined> {
@@ -48,7 +56,7 @@ async function loggedInUser(app: App, req: Request): Promise<User | undefined> {
 }
 
 /** Who is logged in by the app's own means. `req.user` stays as the app has set it. */
-export async function appsOwnUser({ settings, storage }: App, req: Request): Promise<User | undefined> {
+async function appsOwnUser({ settings, storage }: App, req: Request): Promise<User | undefined> {
   const given = await settings.currentUser?.(req);
   if (given) {
     const isOtherModel = given instanceof mongoose.Document && !storage.users.isUserModel(given);

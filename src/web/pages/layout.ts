@@ -1,77 +1,73 @@
+// What every built-in page is made of. None has a script: mail scanners run scripts, and some people cannot.
 import { type Html, html } from '../../base/html.js';
-import type { Pages } from '../../config/pages.js';
+import type { Look } from '../../config/brand.js';
+import type { BackendButton, Form, WayBack } from '../../config/pages.js';
+import type { Language } from '../../messages/language.js';
 
-const style = html`<style>
-:root{color-scheme:light dark;--ink:#1c2430;--soft:#556070;--paper:#fff;--ground:#f3f5f8;--line:#c5ccd6;--accent:#2149c4;--alert:#9c1f1f}
-@media(prefers-color-scheme:dark){:root{--ink:#e8ecf2;--soft:#a9b3c1;--paper:#1b2029;--ground:#11151b;--line:#465062;--accent:#9db4ff;--alert:#ff9c9c}}
-body{margin:0;padding:12vh 1rem;background:var(--ground);color:var(--ink);font:1rem/1.55 system-ui,sans-serif}
-main{max-width:26rem;margin:auto;padding:2rem;background:var(--paper);border-radius:12px;overflow-wrap:anywhere}
-h1{margin:0 0 .75rem;font-size:1.35rem}a{color:var(--accent)}small,dt{color:var(--soft)}dd{margin:0 0 .6rem;font-weight:600}
-label{display:block;font-weight:600}form,details{margin-top:1rem}summary{cursor:pointer;color:var(--accent)}[role=alert]{color:var(--alert)}
+/** Whose page it is, and in which language. */
+export interface View {
+  look: Look;
+  language: Language;
+}
+
+/** A page without its frame. */
+export interface Content {
+  title: string;
+  body: Html;
+}
+
+// Only a button's ground takes the brand's colour, so no choice of it can make text hard to read.
+const style = html`
+:root{color-scheme:light dark;--ink:#1c2430;--soft:#556070;--paper:#fff;--ground:#f3f5f8;--line:#8993a1;--rule:#e1e5eb;--alert:#9c1f1f}
+@media(prefers-color-scheme:dark){:root{--ink:#e8ecf2;--soft:#a9b3c1;--paper:#1b2029;--ground:#11151b;--line:#6b778a;--rule:#303847;--alert:#ff9c9c}}
+body{margin:0;padding:min(8vh,4rem) 1rem;background:var(--ground);color:var(--ink);font:1rem/1.55 system-ui,sans-serif;overflow-wrap:anywhere}
+header,main,footer{box-sizing:border-box;max-width:30rem;margin:auto}
+header{display:flex;gap:.6rem;align-items:center;justify-content:center;margin-bottom:1.25rem;font-size:1.2rem;font-weight:700}
+header img{max-width:10rem;height:2rem;object-fit:contain}footer{margin-top:1.25rem;text-align:center}
+main{padding:min(2rem,6vw);background:var(--paper);border-top:4px solid var(--brand);border-radius:12px}main>:last-child{margin-bottom:0}
+h1{margin:0 0 .75rem;font-size:1.35rem;line-height:1.3}h2{margin:1.75rem 0 .25rem;font-size:1rem}
+a{color:inherit}small,dt{color:var(--soft)}dd{margin:0 0 .6rem;font-weight:600}[role=alert]{color:var(--alert)}
+label{display:block;font-weight:600}details{margin:1rem 0}summary{cursor:pointer;text-decoration:underline}
 input,button{box-sizing:border-box;width:100%;margin:.3rem 0;padding:.65rem .8rem;border:1px solid var(--line);border-radius:8px;font:inherit}
-button{border-color:var(--accent);background:var(--accent);color:var(--paper);font-weight:600;cursor:pointer}.quiet{background:none;color:var(--accent)}
-</style>`;
+input[type=checkbox]{width:auto}:focus-visible{outline:2px solid var(--ink);outline-offset:2px}
+button{display:flex;gap:.6rem;align-items:center;justify-content:center;background:var(--brand);color:var(--on-brand);font-weight:600;cursor:pointer}
+.quiet{background:none;color:var(--ink)}.danger{background:none;border-color:var(--alert);color:var(--alert)}
+.backend{justify-content:start;text-align:start}.backend small{margin-inline-start:auto;font-weight:400;text-align:end;overflow-wrap:normal}
+.icon{flex:none;width:1.4rem;height:1.4rem;fill:currentColor;object-fit:contain}
+.initial::before{content:attr(data-initial);display:block;border-radius:50%;background:var(--ink);color:var(--paper);font:700 .8rem/1.4rem system-ui,sans-serif;text-align:center}
+.row{display:flex;gap:.75rem;align-items:center;margin-bottom:.5rem;padding:.2rem 0 .5rem;border-bottom:1px solid var(--rule)}
+.row>div{flex:1}.row div small{display:block}.row button{width:auto;padding:.35rem .7rem;overflow-wrap:normal}`;
 
-/** A whole page in the built-in look. */
-export function layout(title: string, body: Html, head?: Html): string {
+/** A whole page. */
+export function layout({ look, language }: View, { title, body }: Content, backUrl?: string): string {
+  const { name, logoUrl, stylesheetUrl, color, textOnColor } = look;
   return html`<!doctype html>
-<html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">
-<meta name="robots" content="noindex">${head}<title>${title}</title>${style}</head>
-<body><main><h1>${title}</h1>${body}</main></body></html>`.markup;
+<html lang="${language.tag}" dir="${language.direction}"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">
+<meta name="robots" content="noindex"><title>${title} · ${name}</title><style>:root{--brand:${color};--on-brand:${textOnColor}}${style}</style>
+${stylesheetUrl && html`<link rel="stylesheet" href="${stylesheetUrl}">`}</head>
+<body><header>${logoUrl && html`<img src="${logoUrl}" alt="">`}<bdi>${name}</bdi></header>
+<main><h1>${title}</h1>${body}</main>
+${backUrl && html`<footer><a href="${backUrl}">${language.t('common.back', { site: name })}</a></footer>`}</body></html>`
+    .markup;
 }
 
-function form(action: string, hidden: Record<string, string>, controls: Html): Html {
+/** `name` is what a stylesheet or an app's test finds the form by. */
+export function form(name: string, { action, hidden }: Form, controls: Html): Html {
   const fields = Object.entries(hidden).map(
-    ([name, value]) => html`<input type="hidden" name="${name}" value="${value}">`,
+    ([field, value]) => html`<input type="hidden" name="${field}" value="${value}">`,
   );
-  return html`<form method="post" action="${action}">${fields}${controls}</form>`;
+  return html`<form method="post" action="${action}" data-form="${name}">${fields}${controls}</form>`;
 }
 
-const emailField = html`<label for="email">Email address</label><input id="email" name="email" type="email" autocomplete="email" required>`;
+/** The form that ends the browser's run, if it has one. */
+export function cancelForm({ cancel }: WayBack, { language }: View): Html | undefined {
+  return cancel && form('cancel', cancel, html`<button class="quiet">${language.t('common.cancel')}</button>`);
+}
 
-/** The built-in pages. None has a script: mail scanners run scripts, and some people cannot. */
-export const builtInPages: Pages = {
-  error: ({ code, message, startAgainUrl, reference }) =>
-    code === 'busy'
-      ? layout('One moment', html`<p role="status">${message}</p><small>Error code: <code>${code}</code></small>`)
-      : layout(
-          'That did not work',
-          html`<p role="alert">${message}</p><p><a href="${startAgainUrl}">Start again</a></p><small>Error code: <code>${code}</code><br>Reference: <code>${reference}</code></small>`,
-        ),
-
-  waiting: ({ refreshUrl }) =>
-    layout(
-      'One moment',
-      html`<p role="status">This is taking longer than usual. Nothing is lost, and this page will carry on by itself.</p><p><a href="${refreshUrl}">Check now</a></p>`,
-      html`<meta http-equiv="refresh" content="1; url=${refreshUrl}">`,
-    ),
-
-  link: ({ provider, action }) =>
-    layout(
-      `Link ${provider}`,
-      html`<p>You are logged in already. Link ${provider} to this account, to log in with it too?</p>${form(action, {}, html`<button>Link ${provider}</button>`)}`,
-    ),
-
-  askEmail: ({ action, hidden, notice }) =>
-    layout(
-      'What is your email address?',
-      html`${notice && html`<p role="alert">${notice}</p>`}${form(action, hidden, html`${emailField}<button>Continue</button>`)}`,
-    ),
-
-  emailSent: ({ email, action, hidden, notice, failed }) =>
-    layout(
-      failed ? 'There is a problem' : 'Check your mail',
-      html`${notice && html`<p role="${failed ? 'alert' : 'status'}">${notice}</p>`}
-<p>${failed ? 'To go on, you need a link by mail at' : 'To go on, open the link that we sent to'} <strong><bdi>${email}</bdi></strong>.</p>
-${form(action, { ...hidden, resend: '1' }, html`<button class="quiet">Send it again</button>`)}
-<details ${failed && 'open'}><summary>Use another address</summary>${form(action, hidden, html`${emailField}<button>Send the link there</button>`)}</details>`,
-    ),
-
-  confirmEmail: ({ email, provider, identity, action, hidden }) =>
-    layout(
-      'Is this you?',
-      html`<p>This login was begun in another browser. Go on only if you began it.</p>
-<dl><dt>Email address</dt><dd><bdi>${email}</bdi></dd><dt>Logging in with</dt><dd>${provider}</dd>${identity && html`<dt>As</dt><dd><bdi>${identity}</bdi></dd>`}</dl>
-${form(action, hidden, html`<button>Confirm and log in here</button>`)}`,
-    ),
-};
+/** A backend's picture, or else its initial. The text beside it says the same, so a screen reader passes over it. */
+export function iconOf({ title, icon, iconUrl }: BackendButton): Html {
+  if (iconUrl) return html`<img class="icon" src="${iconUrl}" alt="">`;
+  if (icon) return html`<svg class="icon" viewBox="0 0 24 24" aria-hidden="true"><path d="${icon}"/></svg>`;
+  const [initial = ''] = /[\p{L}\p{N}]\p{M}*/u.exec(title) ?? [];
+  return html`<span class="icon initial" aria-hidden="true" data-initial="${initial.toUpperCase()}"></span>`;
+}

@@ -1,6 +1,5 @@
-import type { Request } from 'express';
 import type { Problem } from '../../../workflows/contract.js';
-import { AuthError, factsOf, isError, messageOf } from '../../base/errors.js';
+import { AuthError, factsOf, isError, messageOf, sentenceOf } from '../../base/errors.js';
 import { second } from '../../base/limits.js';
 import { logProblem } from '../../base/logger.js';
 import { newReference } from '../../base/references.js';
@@ -9,43 +8,55 @@ import type { App } from '../../setup/app.js';
 import { asOutage } from '../../storage/outage.js';
 import { returnUrl } from '../request/front-end.js';
 import { wantsJson } from '../request/headers.js';
-import { hostOf } from '../request/hosts.js';
-import { homeOf, withParameter } from '../request/urls.js';
+import { backUrlOf, loginUrlOf, mountOf, startAgainUrlOf, withNext } from '../request/places.js';
+import { withParameter } from '../request/urls.js';
 import type { Circumstances } from '../result.js';
-import type { HttpReply } from './send.js';
+import type { Audience, HttpReply } from './send.js';
 
 /** What the person is told of a problem. Only an app's own refusal speaks for itself: our messages are for the log. */
 export function problemReply(
   { settings: appSettings, backends }: App,
-  req: Request,
+  { req, language }: Audience,
   { code, message, isForPerson }: Pick<Problem, 'code' | 'message' | 'isForPerson'>,
-  { backend = String(req.params?.backend), next, frontEnd, run }: Circumstances,
+  { backend = String(req.params?.backend), next, frontEnd, run, isLoggedIn }: Circumstances,
   reference = run ?? '',
 ): HttpReply {
   const headers = { 'social-auth-reference': reference };
   const settings = backends.get(backend)?.settings ?? appSettings;
-  const known = factsOf(code);
-  const facts = known && !isForPerson ? known : { status: known?.status ?? 403, kind: 'failure', sentence: message };
-  // Whoever starts again should still end up where they were going.
-  const withNext = (url: string) => (next ? withParameter(url, 'next', next) : url);
-  const errorUrl = settings.loginErrorUrl && withNext(withParameter(settings.loginErrorUrl, 'error', code));
+  const { status, kind } = factsOf(code) ?? { status: 403, kind: 'failure' };
+  const errorUrl = settings.loginErrorUrl && withNext(withParameter(settings.loginErrorUrl, 'error', code), next);
   const elsewhere =
     (frontEnd && returnUrl(frontEnd, 'error', code)) ||
     (code === 'inactive_user' && settings.inactiveUserUrl) ||
     errorUrl;
-  if (elsewhere && facts.kind === 'failure' && !wantsJson(req)) return { redirect: elsewhere, headers };
+  if (elsewhere && (isForPerson || kind === 'failure') && !wantsJson(req)) return { redirect: elsewhere, headers };
+
+  const hasOwnWords = isForPerson && message !== sentenceOf(code);
+  const sentence = (hasOwnWords ? language.find(`app.${code}`) : language.ofError(code)) ?? message;
+  const mount = mountOf(appSettings, req);
   return {
     page: 'error',
-    status: facts.status,
+    status,
     headers,
     props: {
       code,
-      message: facts.sentence,
+      message: sentence,
       reference,
-      startAgainUrl: withNext(settings.loginUrl ?? homeOf(hostOf(req, appSettings.baseUrls).baseUrl)),
+      startAgainUrl: startAgainUrlOf(mount, appSettings, settings, next),
+      ...(isLoggedIn && { backUrl: backUrlOf(mount, appSettings) }),
     },
-    json: { status: 'error', error: code, message: facts.sentence },
+    json: { status: 'error', error: code, message: sentence },
   };
+}
+
+/** A stranger is sent to the login page. A front end, or a site with no such page, gets the error. */
+export function loginRequiredReply(app: App, audience: Audience, circumstances: Circumstances): HttpReply {
+  const loginUrl = loginUrlOf(mountOf(app.settings, audience.req), app.settings);
+  if (loginUrl && !wantsJson(audience.req)) {
+    const isRepeatable = ['GET', 'HEAD'].includes(audience.req.method);
+    return { redirect: withNext(loginUrl, circumstances.next), ...(!isRepeatable && { status: 303 }) };
+  }
+  return errorReply(app, audience, new AuthError('login_required'), circumstances);
 }
 
 /** Whatever was thrown, under one of our codes or the app's. */
@@ -55,7 +66,7 @@ export function asAuthError(thrown: unknown): AuthError {
 }
 
 /** Logs whatever was thrown, and answers for it. */
-export function errorReply(app: App, req: Request, thrown: unknown, circumstances: Circumstances): HttpReply {
+export function errorReply(app: App, audience: Audience, thrown: unknown, circumstances: Circumstances): HttpReply {
   const error = asAuthError(thrown);
   const stack = error.code === 'internal_error' && isError(thrown) ? scrub(thrown.stack ?? '') : undefined;
   const reference = newReference(error.code);
@@ -64,12 +75,12 @@ export function errorReply(app: App, req: Request, thrown: unknown, circumstance
   const isOutage = factsOf(error.code)?.status === 503;
   const retryAfterMs = error.retryAfterMs ?? (isOutage ? 3 * second : 0);
   const seconds = String(Math.ceil(retryAfterMs / second));
-  const reply = problemReply(app, req, error, circumstances, reference);
+  const reply = problemReply(app, audience, error, circumstances, reference);
   const headers = {
     ...reply.headers,
     ...(retryAfterMs > 0 && { 'retry-after': seconds }),
     // The page asks again by itself, so a login that met an outage finishes when it ends.
-    ...(isOutage && req.method === 'GET' && { refresh: seconds }),
+    ...(isOutage && audience.req.method === 'GET' && { refresh: seconds }),
     ...(error.code === 'method_not_allowed' && { allow: 'POST' }),
   };
   return { ...reply, headers };

@@ -4,15 +4,29 @@ import { isPlainObject } from '../../base/json.js';
 import { countReply } from '../../base/telemetry.js';
 import { constantCase } from '../../base/text.js';
 import type { App } from '../../setup/app.js';
+import { languageOf } from '../request/language.js';
 import type { Result } from '../result.js';
-import { asAuthError, errorReply, problemReply } from './errors.js';
-import { type HttpReply, send } from './send.js';
+import { asAuthError, errorReply, loginRequiredReply, problemReply } from './errors.js';
+import { type Audience, type HttpReply, send } from './send.js';
 
 /** Answers a request. `fromOnLogin` is what the app's hook returned, for a JSON reply. */
-export function reply(app: App, req: Request, res: Response, result: Result, fromOnLogin?: unknown): Promise<void> {
+export async function reply(
+  app: App,
+  req: Request,
+  res: Response,
+  result: Result,
+  fromOnLogin?: unknown,
+): Promise<void> {
   const backend = app.backends.get(result.backend ?? String(req.params?.backend))?.name ?? '';
   countReply({ backend, reply: nameOf(result) });
-  return send(app.settings.pages, req, res, replyTo(app, req, result, isPlainObject(fromOnLogin) ? fromOnLogin : {}));
+  const language = app.languages.find(result.language) ?? (await languageOf(app, req));
+  const audience = { req, language, isLoggedIn: result.isLoggedIn === true };
+  return send(
+    app.settings,
+    audience,
+    res,
+    replyTo(app, audience, result, isPlainObject(fromOnLogin) ? fromOnLogin : {}),
+  );
 }
 
 /** An error's code, or else the result's kind, written as codes are. */
@@ -21,7 +35,7 @@ function nameOf(result: Result): string {
   return result.kind === 'refused' ? result.problem.code : constantCase(result.kind).toLowerCase();
 }
 
-function replyTo(app: App, req: Request, result: Result, fromOnLogin: object): HttpReply {
+function replyTo(app: App, audience: Audience, result: Result, fromOnLogin: object): HttpReply {
   switch (result.kind) {
     case 'done': {
       const { location, userId, isNew, session } = result;
@@ -53,15 +67,20 @@ function replyTo(app: App, req: Request, result: Result, fromOnLogin: object): H
     case 'doneEarlier':
       return { redirect: result.location, json: { status: 'done', userId: result.userId } };
     case 'loggedOut':
+    case 'deleted':
+    case 'sessionsEnded':
+    case 'abandoned':
       return { redirect: result.location, json: { status: 'done' } };
+    case 'loginRequired':
+      return loginRequiredReply(app, audience, result);
     case 'page':
       if (!result.badInput) return result;
       return { ...result, status: 400, json: { status: 'error', error: 'bad_request', message: result.badInput } };
     case 'headersOnly':
       return { empty: true };
     case 'refused':
-      return problemReply(app, req, result.problem, result);
+      return problemReply(app, audience, result.problem, result);
     case 'error':
-      return errorReply(app, req, result.error, result);
+      return errorReply(app, audience, result.error, result);
   }
 }

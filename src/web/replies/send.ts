@@ -1,13 +1,15 @@
 // Writes a reply: as a redirect or a page for a browser, or as JSON.
 import type { Request, Response } from 'express';
 import type { StepResponse } from '../../../workflows/contract.js';
-import type { Pages } from '../../config/pages.js';
+import { lookOf } from '../../config/brand.js';
 import type { Settings } from '../../config/schema.js';
-import { builtInPages } from '../pages/layout.js';
+import type { Language } from '../../messages/language.js';
+import { builtInPage, type Page } from '../pages/index.js';
+import { builtInPolicy, framersOf, framingPolicy } from '../pages/policy.js';
 import { wantsJson } from '../request/headers.js';
-import type { Page } from '../result.js';
+import { hostOf } from '../request/hosts.js';
 
-const builtInPolicy = "default-src 'none'; style-src 'unsafe-inline'; base-uri 'none'; frame-ancestors 'none'";
+const policyHeader = 'content-security-policy';
 /** The body is sent whole and decoded, whatever the step's own upstream did. */
 const framingHeaders = ['content-length', 'content-encoding', 'transfer-encoding', 'connection', 'keep-alive'];
 
@@ -20,8 +22,15 @@ export type HttpReply = (
   | { onlyJson: true }
 ) & { json?: Record<string, unknown>; headers?: Record<string, string> };
 
+/** Whom a reply is for. */
+export interface Audience {
+  req: Request;
+  language: Language;
+  isLoggedIn: boolean;
+}
+
 /** Sends a reply. */
-export async function send(pages: Settings['pages'], req: Request, res: Response, reply: HttpReply): Promise<void> {
+export async function send(settings: Settings, audience: Audience, res: Response, reply: HttpReply): Promise<void> {
   // A callback's address holds a code, and a mailed link's a proof: neither may be cached or leave as a referrer.
   res
     .set({ 'cache-control': 'no-store', 'referrer-policy': 'same-origin', 'x-content-type-options': 'nosniff' })
@@ -29,26 +38,36 @@ export async function send(pages: Settings['pages'], req: Request, res: Response
     .vary('accept');
   if ('empty' in reply) return void res.end();
   if ('onlyJson' in reply) return void res.json(reply.json);
-  if (wantsJson(req)) return void res.status(('page' in reply && reply.status) || 200).json(jsonOf(reply));
+  if (wantsJson(audience.req)) return void res.status(('page' in reply && reply.status) || 200).json(jsonOf(reply));
   if ('redirect' in reply)
     return void res
       .status(reply.status ?? 302)
       .location(reply.redirect)
       .end();
   if ('response' in reply) return sendStepResponse(res, reply.response);
+  await sendPage(settings, audience, res, reply);
+}
 
-  const own = pages[reply.page];
-  const render = (own ?? builtInPages[reply.page]) as Pages['waiting'];
-  const page = await render(reply.props as never);
-  if (reply.page === 'waiting') res.set('refresh', `1; url=${reply.props.refreshUrl}`);
-  res.set(
-    'content-security-policy',
-    own ? (res.get('content-security-policy') ?? "frame-ancestors 'none'") : builtInPolicy,
-  );
+async function sendPage(
+  { pages, brand, baseUrls, frameAncestors }: Settings,
+  { req, language, isLoggedIn }: Audience,
+  res: Response,
+  page: Page & { status?: number },
+): Promise<void> {
+  const own = pages[page.page];
+  const look = lookOf(brand, hostOf(req, baseUrls).baseUrl);
+  const markup = own
+    ? await own(page.props as never, { req, language: language.tag, t: language.t })
+    : builtInPage(page, { look, language });
+  const framers = framersOf(page, frameAncestors, isLoggedIn);
+  if (!own) res.set(policyHeader, builtInPolicy(page, look, framers));
+  // The app's own policy stays. Browsers obey both, so one that lets partners frame the site cannot open this page.
+  else if (!res.get(policyHeader) || frameAncestors.length > 0) res.append(policyHeader, framingPolicy(framers));
+  if (page.page === 'waiting') res.set('refresh', `1; url=${page.props.refreshUrl}`);
   res
-    .status(reply.status ?? 200)
+    .status(page.status ?? 200)
     .type('html')
-    .send(page);
+    .send(markup);
 }
 
 function sendStepResponse(res: Response, { status, headers, base64Body }: StepResponse): void {

@@ -43,11 +43,15 @@ export function requestedNext(
 }
 
 /** Refuses a form that another site's page sent. */
-export function refuseCrossSitePost({ method, isCrossSite, baseUrl }: RouteRequest): void {
-  if (method !== 'POST' || !isCrossSite) return;
+export function refuseCrossSitePost({
+  method,
+  isCrossSite,
+  baseUrl,
+}: Pick<RouteRequest, 'method' | 'isCrossSite' | 'baseUrl'>): void {
+  if (['GET', 'HEAD', 'OPTIONS'].includes(method) || !isCrossSite) return;
   throw new AuthError(
     'cross_site_request',
-    `A POST came from a site other than ${baseUrl}. If it is yours, correct baseUrl or add it to trustedOrigins.`,
+    `A ${method} came from a site other than ${baseUrl}. If it is yours, correct baseUrl or add it to trustedOrigins.`,
   );
 }
 

@@ -1,10 +1,12 @@
 import type { Request, Response } from 'express';
 import type { JsonObject } from '../../base/json.js';
-import type { Settings } from '../../config/schema.js';
+import type { Language } from '../../messages/language.js';
+import type { App } from '../../setup/app.js';
 import { addressOf } from './address.js';
 import { dataFromApp, hasUnreadBody, readData } from './body.js';
 import { isCrossSite, visibleHeaders, wantsJson } from './headers.js';
 import { type Host, hostOf } from './hosts.js';
+import { languageOf } from './language.js';
 import { prefixOf } from './urls.js';
 
 /** A request to the router, as plain and checked data. */
@@ -19,6 +21,7 @@ export interface RouteRequest extends Host {
   /** Without the credentials. */
   headers: Record<string, string>;
   ip: string;
+  language: Language;
   isSecure: boolean;
   isCrossSite: boolean;
   /** It sends JSON or asks for it, which a form cannot. */
@@ -35,12 +38,8 @@ export interface RouteRequest extends Host {
 }
 
 /** Reads Express's request. `given` is the app's own data, in place of the query and the body. */
-export async function readRequest(
-  settings: Settings,
-  req: Request,
-  res: Response,
-  given?: object,
-): Promise<RouteRequest> {
+export async function readRequest(app: App, req: Request, res: Response, given?: object): Promise<RouteRequest> {
+  const { settings } = app;
   const host = hostOf(req, settings.baseUrls);
   return {
     ...host,
@@ -51,6 +50,7 @@ export async function readRequest(
     search: URL.parse(req.originalUrl, 'http://localhost')?.search ?? '',
     headers: visibleHeaders(req),
     ip: addressOf(req),
+    language: await languageOf(app, req),
     isSecure: req.secure,
     isCrossSite: isCrossSite(req, settings),
     isJson: Boolean(req.is('json')) || wantsJson(req),

@@ -38,7 +38,7 @@ export function prefixOf(baseUrl: string, mountedAt: string): string {
 }
 
 /** Where the router is, as a browser sees it. */
-interface Mount {
+export interface Mount {
   baseUrl: string;
   prefix: string;
 }

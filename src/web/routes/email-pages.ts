@@ -1,37 +1,76 @@
+import { newestCodeOf } from '../../accounts/logins/mail-codes.js';
 import { AuthError } from '../../base/errors.js';
-import { type Notice, notices } from '../../pipeline/notices.js';
+import type { Form } from '../../config/pages.js';
+import type { Language } from '../../messages/language.js';
+import type { PlannedBackend } from '../../setup/app.js';
+import { promptly } from '../../storage/outage.js';
 import type { Browser } from '../browser/index.js';
+import type { RunTicket } from '../browser/tickets.js';
 import { requestedBackend } from '../request/checks.js';
 import type { RouteRequest } from '../request/index.js';
 import { routePath } from '../request/urls.js';
 import type { Result } from '../result.js';
 import { currentTicket } from '../runs/current.js';
+import { showRun } from '../runs/resume.js';
 import type { Site } from '../site.js';
+import { loggedInAlready } from './login.js';
+
+/** What both pages have of the browser's pause. */
+interface Paused {
+  backend: PlannedBackend;
+  ticket: RunTicket;
+  language: Language;
+  expiresAt: string;
+  props: Form & { cancel: Form; notice?: string };
+}
 
 /** `/complete/<backend>/email/`: the form of `require_email`. */
-export async function askEmailPage(request: RouteRequest, browser: Browser, site: Site): Promise<Result> {
-  const { notice, ...form } = await pausedForm(request, browser, site);
-  return { kind: 'page', page: 'askEmail', props: { ...form, notice: notice && notices[notice] } };
+export function askEmailPage(request: RouteRequest, browser: Browser, site: Site): Promise<Result> {
+  return whilePaused(request, browser, site, ({ backend, language, expiresAt, props }) => ({
+    kind: 'page',
+    page: 'askEmail',
+    language: language.tag,
+    props: { ...props, expiresAt, provider: backend.protocol.kind === 'email' ? undefined : backend.title },
+  }));
 }
 
-/** `/complete/<backend>/email-sent/`: the page of `mail_validation`. */
-export async function emailSentPage(request: RouteRequest, browser: Browser, site: Site): Promise<Result> {
-  const { notice, ...form } = await pausedForm(request, browser, site);
-  const email = String(browser.session.values.email_validation_address ?? '');
-  const failed = notice !== undefined && notice !== 'resent';
-  return { kind: 'page', page: 'emailSent', props: { ...form, email, notice: notice && notices[notice], failed } };
+/** `/complete/<backend>/email-sent/`: the page of `mail_validation`, until its link has been used. */
+export function emailSentPage(request: RouteRequest, browser: Browser, site: Site): Promise<Result> {
+  return whilePaused(request, browser, site, async ({ ticket, language, props }) => {
+    const code = await promptly(newestCodeOf(site.storage.models, ticket.run));
+    const since = code?.verified ? await showRun(request, browser, site, ticket) : undefined;
+    if (since && since.kind !== 'paused') return since;
+
+    const email = String(browser.session.values.email_validation_address ?? '');
+    const failed = props.notice !== undefined && request.data.notice !== 'resent';
+    const expiresAt = code && !failed ? code.expiresAt.toISOString() : undefined;
+    return { kind: 'page', page: 'emailSent', language: language.tag, props: { ...props, email, failed, expiresAt } };
+  });
 }
 
-async function pausedForm(
+async function whilePaused(
   request: RouteRequest,
   browser: Browser,
   site: Site,
-): Promise<{ action: string; hidden: Record<string, string>; notice?: Notice }> {
-  const { name } = await requestedBackend(request, site);
+  show: (paused: Paused) => Result | Promise<Result>,
+): Promise<Result> {
+  const backend = await requestedBackend(request, site);
   const { pause } = browser.session;
-  const ticket = currentTicket(browser, 'authenticate', name);
-  if (!pause || !ticket)
-    throw new AuthError(ticket?.pause && ticket.pause.until < Date.now() ? 'expired' : 'nothing_to_resume');
-  const notice = (Object.keys(notices) as Notice[]).find((known) => known === request.data.notice);
-  return { action: routePath(request, 'complete', name), hidden: { partial_token: pause.partial_token }, notice };
+  const ticket = currentTicket(browser, 'authenticate', backend.name);
+  // The login has finished in another tab.
+  if (!ticket && browser.userId) return loggedInAlready(request, browser.userId, site, backend);
+  if (!pause || !ticket) {
+    const hasExpired = ticket?.pause && ticket.pause.until < Date.now();
+    const error = new AuthError(hasExpired ? 'expired' : 'nothing_to_resume');
+    return { kind: 'error', error, language: ticket?.language };
+  }
+  const language = site.languages.find(ticket.language) ?? request.language;
+  const hidden = { partial_token: pause.partial_token };
+  const props = {
+    action: routePath(request, 'complete', backend.name),
+    hidden,
+    cancel: { action: routePath(request, 'complete', backend.name, 'cancel'), hidden },
+    notice: typeof request.data.notice === 'string' ? language.find(`notice.${request.data.notice}`) : undefined,
+  };
+  return show({ backend, ticket, language, expiresAt: pause.expires_at, props });
 }

@@ -1,6 +1,5 @@
 import { emailKey } from '../../base/email.js';
 import { defined } from '../../base/json.js';
-import { notices } from '../../pipeline/notices.js';
 import type { PlannedBackend } from '../../setup/app.js';
 import type { Browser } from '../browser/index.js';
 import { refuseUnreadBody } from '../request/checks.js';
@@ -10,6 +9,7 @@ import { routePath } from '../request/urls.js';
 import type { Result } from '../result.js';
 import { newLoginTicket, startRun } from '../runs/start.js';
 import type { Site } from '../site.js';
+import { wayBack } from './cancel.js';
 
 /**
  * The email backend: asks for an address, then starts a run that mails it.
@@ -29,8 +29,9 @@ export function loginByEmail(
     const state = { details: { email, emailVerified: false } };
     return startRun(request, browser, site, { ticket, plan: backend.plans.direct, state });
   }
-  const notice = typed === undefined ? undefined : notices.invalid_email;
+  const notice = typed === undefined ? undefined : request.language.t('notice.invalid_email');
   const hidden = ticket.frontEnd ? fieldsFor(ticket.frontEnd) : defined({ next: ticket.next });
-  const form = { action: routePath(request, 'login', backend.name), hidden };
+  const backUrl = wayBack(request, browser, site, backend, ticket);
+  const form = { action: routePath(request, 'login', backend.name), hidden, backUrl };
   return { kind: 'page', page: 'askEmail', props: { ...form, ...(notice && { notice }) }, badInput: notice };
 }

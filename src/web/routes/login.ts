@@ -10,9 +10,10 @@ import type { PlannedBackend } from '../../setup/app.js';
 import { promptly } from '../../storage/outage.js';
 import type { Browser } from '../browser/index.js';
 import { enforceRateLimit, refuseCrossSitePost, requestedBackend, requestedNext } from '../request/checks.js';
-import { requestedFrontEnd } from '../request/front-end.js';
+import { fieldsFor, requestedFrontEnd } from '../request/front-end.js';
 import type { RouteRequest } from '../request/index.js';
-import { redirectUriOf, routePath, routesUrlOf, withParameter } from '../request/urls.js';
+import { backUrlOf } from '../request/places.js';
+import { homeOf, redirectUriOf, routePath, routesUrlOf, withParameter } from '../request/urls.js';
 import { type Result, resultOf } from '../result.js';
 import { newState } from '../runs/ids.js';
 import { newLoginTicket } from '../runs/start.js';
@@ -22,13 +23,16 @@ import { loginByEmail } from './email.js';
 const maxFieldLength = 1000;
 /** Marks a login that has been sent to the site's own address, so that one behind a proxy is not sent for ever. */
 const movedMark = 'social_auth_moved';
+/** Marks a form of the login page, which must not link a provider to someone who has logged in since it was shown. */
+export const loginOnlyMark = 'social_auth_login_only';
 
 /** `/login/<backend>/`: sends the browser to the provider. Nothing is stored, and no run starts, until it is back. */
 export async function login(request: RouteRequest, browser: Browser, site: Site): Promise<Result> {
   const backend = await requestedBackend(request, site);
   refuseCrossSitePost(request);
   const isLinking = browser.userId !== undefined && !requestedFrontEnd(request, site.settings);
-  if (!isLinking && mustMove(request)) return { kind: 'wrongHost', location: movedUrl(request, backend) };
+  if (isLinking && request.data[loginOnlyMark]) return loggedInAlready(request, String(browser.userId), site, backend);
+  if (!isLinking && mustMove(request)) return moved(request, 'login', backend.name);
   checkDeployment(request, browser, site);
   if (backend.protocol.kind === 'email') return loginByEmail(request, browser, site, backend);
   if (!isLinking || request.method === 'POST') return sendToProvider(request, browser, site, backend);
@@ -40,7 +44,29 @@ export async function login(request: RouteRequest, browser: Browser, site: Site)
     (url, [name, value]) => withParameter(url, name, value),
     routePath(request, 'login', backend.name),
   );
-  return { kind: 'page', page: 'link', props: { provider: backend.title, action } };
+  const backUrl = backUrlOf(request, site.settings);
+  return { kind: 'page', page: 'link', props: { provider: backend.title, backend: backend.name, action, backUrl } };
+}
+
+/** Sends someone who has no need to log in on to where they were going. */
+export function loggedInAlready(
+  request: RouteRequest,
+  userId: string,
+  site: Site,
+  by: Pick<PlannedBackend, 'settings'> = site,
+): Result {
+  const location = requestedNext(request, site.settings, by) ?? by.settings.loginRedirectUrl ?? homeOf(request.baseUrl);
+  return { kind: 'doneEarlier', location, userId };
+}
+
+/** What a login by this backend takes from a request, as the hidden fields of a form that makes it. */
+export function loginFields(request: RouteRequest, site: Site, backend: PlannedBackend): Record<string, string> {
+  const frontEnd = requestedFrontEnd(request, site.settings);
+  return {
+    ...textFields(request.data, backend.settings.fieldsStoredInSession),
+    ...forwardedFields(request, backend),
+    ...(frontEnd ? fieldsFor(frontEnd) : defined({ next: requestedNext(request, site.settings, backend) })),
+  };
 }
 
 /** The fields of a `/login/` request that `fieldsStoredInSession` names. */
@@ -108,12 +134,14 @@ async function grantedEarlier(
 }
 
 /** A ticket that is set on another host, such as `www.`, would not come back with the callback. */
-function mustMove({ unlistedHost, method, isJson, data }: RouteRequest): boolean {
+export function mustMove({ unlistedHost, method, isJson, data }: RouteRequest): boolean {
   return unlistedHost !== undefined && method === 'GET' && !isJson && data[movedMark] === undefined;
 }
 
-function movedUrl(request: RouteRequest, { name }: PlannedBackend): string {
-  return withParameter(`${routesUrlOf(request)}/login/${name}/${request.search}`, movedMark, '1');
+/** The same request, at the site's own address. */
+export function moved(request: RouteRequest, ...segments: string[]): Result {
+  const url = `${routesUrlOf(request)}/${segments.join('/')}/${request.search}`;
+  return { kind: 'wrongHost', location: withParameter(url, movedMark, '1') };
 }
 
 /** Catches the mistakes that would otherwise show only as a cookie that never comes back. */
@@ -121,6 +149,12 @@ function checkDeployment(request: RouteRequest, { session }: Browser, site: Site
   if (session.hasSecureCookie && !request.isSecure) {
     throw configError(
       "The session cookie is secure, but this request came over http, so it would never be set. Behind a proxy, call app.set('trust proxy', 1). In development, turn cookie.secure off.",
+    );
+  }
+  if (site.settings.frameAncestors.length > 0 && !session.worksInFrames) {
+    warnSparingly(
+      site.settings.logger,
+      "frameAncestors is set, but a frame would not keep the session's cookie. Give that { sameSite: 'none', secure: true, partitioned: true }.",
     );
   }
   if (request.unlistedHost === undefined) return;

@@ -5,9 +5,10 @@ import type { CodeFields } from '../../pipeline/documents.js';
 import { promptly } from '../../storage/outage.js';
 import type { Browser } from '../browser/index.js';
 import type { RunTicket } from '../browser/tickets.js';
+import { titleOf } from '../pages/backends.js';
 import { backendNamed, refuseCrossSitePost, requestedBackend } from '../request/checks.js';
 import type { RouteRequest } from '../request/index.js';
-import { routePath } from '../request/urls.js';
+import { homeOf, routePath } from '../request/urls.js';
 import { failedWith, type Result, resultOf } from '../result.js';
 import { currentTicket, replacingCurrentRun } from '../runs/current.js';
 import { resumeRun, signalRun } from '../runs/resume.js';
@@ -29,7 +30,7 @@ export async function mailedLink(request: RouteRequest, browser: Browser, site: 
   }
   if (!code) throw new AuthError('invalid_code');
 
-  return resultOf({ run: code.run }, () => {
+  return resultOf({ run: code.run, language: code.language }, () => {
     if (current?.run === code.run) {
       assertLive(code, current.browser);
       if (request.method === 'HEAD') return { kind: 'headersOnly' };
@@ -47,8 +48,16 @@ async function inAnotherBrowser(proof: RouteRequest, browser: Browser, site: Sit
   const secret = browser.tickets.guest ?? randomToken();
   if (proof.method !== 'POST') return confirmationPage(proof, site, code, secret);
 
-  const { run, backend, turn } = code;
-  const ticket: RunTicket = { run, kind: 'authenticate', backend, browser: secret, turn, heldBy: browser.userId };
+  const { run, backend, turn, language } = code;
+  const ticket: RunTicket = {
+    run,
+    kind: 'authenticate',
+    backend,
+    browser: secret,
+    turn,
+    language,
+    heldBy: browser.userId,
+  };
   const result = await replacingCurrentRun(proof, browser, site, run, (session) =>
     signalRun(proof, browser, site, ticket, session()),
   );
@@ -74,10 +83,11 @@ async function confirmationPage(
 ): Promise<Result> {
   const props = {
     email: code.email,
-    provider: (await backendNamed(site, code.backend)).title,
+    provider: titleOf(await backendNamed(site, code.backend), site.languages.find(code.language) ?? proof.language),
     identity: code.identity || undefined,
     action: routePath(proof, 'complete', code.backend),
     hidden: { verification_code: String(proof.data.verification_code) },
+    backUrl: homeOf(proof.baseUrl),
   };
   return { kind: 'page', page: 'confirmEmail', props, guestSecret };
 }

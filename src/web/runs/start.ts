@@ -48,6 +48,7 @@ export function newTicket(
     backend: backend.name,
     browser: randomToken(24),
     next: requestedNext(request, settings, backend),
+    language: request.language.tag,
     forUser: userId,
   };
 }
@@ -92,7 +93,7 @@ async function inputFor(
   { ticket, plan, state, data = request.data, callback }: Start,
   session: () => Values,
 ): Promise<Omit<RunInput, 'searchable'>> {
-  const { kind, backend, next, frontEnd } = ticket;
+  const { kind, backend, next, frontEnd, language } = ticket;
   const initial = defined({
     ...(kind === 'authenticate' && { response: {}, details: {}, isNew: false }),
     ...(await request.initialArguments()),
@@ -109,6 +110,7 @@ async function inputFor(
       routesUrl: routesUrlOf(request),
       next,
       frontEnd,
+      language,
       fingerprint,
       trace: currentTrace(),
     },

@@ -1,0 +1,53 @@
+// The settings `languages` and `messages`.
+import { z } from 'zod';
+import { configError } from '../base/errors.js';
+import { type Logger, warnSparingly } from '../base/logger.js';
+import { closest } from '../base/text.js';
+import { baseOf, languageTag, shippedLanguages } from '../messages/index.js';
+import type { BuiltInKey, Messages } from '../messages/keys.js';
+import { placeholder } from '../messages/language.js';
+import english from '../messages/languages/en.js';
+import { json, list, text } from './values.js';
+
+const tag = text
+  .refine((written) => languageTag(written) !== undefined, 'must be a language tag, such as de or pt-BR')
+  .transform((written) => languageTag(written) as string);
+
+/** The setting `languages`. */
+export const languages = list(tag).refine((tags) => tags.length > 0, 'must have at least one language');
+
+/** A text may leave a placeholder out, but nothing would fill in one that it adds. */
+function problemWith(key: string, written: string): string | undefined {
+  if (key.startsWith('app.')) return undefined;
+  if (!Object.hasOwn(english, key)) {
+    const meant = closest(key, Object.keys(english));
+    return `is no text's key. ${meant ? `It may be meant for "${meant}"` : 'Begin one of your own with "app."'}`;
+  }
+  const original = english[key as BuiltInKey];
+  const added = written.match(placeholder)?.find((name) => !original.includes(name));
+  return added && `has the placeholder ${added}, which the English text does not: "${original}"`;
+}
+
+const textsOfLanguage = z.record(z.string(), text, { error: 'must be an object' }).superRefine((texts, context) => {
+  for (const [key, written] of Object.entries(texts)) {
+    const message = problemWith(key, written);
+    if (message) context.addIssue({ code: 'custom', path: [key], message });
+  }
+});
+
+/** The setting `messages`. */
+export const messages = json(
+  z.record(tag, textsOfLanguage, { error: 'must be texts by language, as in { de: { … } }' }),
+) as z.ZodType<Record<string, Messages>>;
+
+/** Refuses a language that has no texts, and warns of texts that nobody can be shown. */
+export function checkLanguages(offered: readonly string[], own: Record<string, Messages>, logger: Logger): void {
+  const without = offered.find((one) => !shippedLanguages.includes(baseOf(one)) && !own[one] && !own[baseOf(one)]);
+  if (without) {
+    throw configError(
+      `languages: there are no texts for "${without}". Give them in messages, or use one of: ${shippedLanguages.join(', ')}.`,
+    );
+  }
+  const unused = Object.keys(own).find((one) => !offered.includes(one) && !offered.map(baseOf).includes(one));
+  if (unused) warnSparingly(logger, `messages has texts for "${unused}", which nobody sees. Add it to languages.`);
+}

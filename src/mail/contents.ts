@@ -1,0 +1,53 @@
+// What the built-in mails say, and how they look.
+import { html } from '../base/html.js';
+import type { Look } from '../config/brand.js';
+import type { Language } from '../messages/language.js';
+import type { MailContent } from './mailer.js';
+
+/** What a validation mail is about. */
+export interface Validation {
+  email: string;
+  link: string;
+  expiresAt: Date;
+  /** The provider account that the link would confirm. There is none for the email backend. */
+  account?: { provider: string; identity: string } | undefined;
+}
+
+/** The mail that proves an address. */
+export function validationMail(look: Look, language: Language, validation: Validation): MailContent {
+  const [{ t }, { email, link, expiresAt, account }, site] = [language, validation, look.name];
+  const subject = t(account ? 'mail.confirmSubject' : 'mail.loginSubject', { site });
+  return inLook(look, language, {
+    subject,
+    reason: account ? t('mail.confirmReason', { ...account, email, site }) : t('mail.loginReason', { email, site }),
+    action: account ? t('mail.confirm') : subject,
+    link,
+    smallPrint: `${t('emailSent.expiry', { when: language.fromNow(expiresAt) })} ${t('mail.warning')}`,
+  });
+}
+
+/** Styles are inline, as many mail programs drop any others. */
+function inLook(
+  { name, logoUrl, color, textOnColor }: Look,
+  { tag, direction }: Language,
+  {
+    subject,
+    reason,
+    action,
+    link,
+    smallPrint,
+  }: Record<'subject' | 'reason' | 'action' | 'link' | 'smallPrint', string>,
+): MailContent {
+  const logo =
+    logoUrl &&
+    html`<img src="${new URL(logoUrl, link).href}" alt="" height="32" style="vertical-align:middle;margin-inline-end:.5em">`;
+  return {
+    subject,
+    text: `${reason}\n\n${action}:\n${link}\n\n${smallPrint}\n\n-- \n${name}\n`,
+    html: html`<!doctype html><html lang="${tag}" dir="${direction}"><head><meta charset="utf-8"><title>${subject}</title></head>
+<body><div role="main" dir="${direction}" style="font:16px/1.5 system-ui,sans-serif;color:#1c2430;background:#ffffff;max-width:34em;margin:2em auto;padding:1em">
+<h1 style="font-size:1.2em">${logo}<bdi>${name}</bdi></h1><p>${reason}</p>
+<p><a href="${link}" style="display:inline-block;padding:.6em 1.2em;border:1px solid #8993a1;border-radius:6px;background:${color};color:${textOnColor};text-decoration:none">${action}</a></p>
+<p style="color:#556070">${smallPrint}</p></div></body></html>`.markup,
+  };
+}

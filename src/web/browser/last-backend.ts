@@ -1,0 +1,29 @@
+import { day } from '../../base/limits.js';
+import type { Cookies } from './cookies.js';
+
+const keptMs = 365 * day;
+
+/** The backend that a browser last logged in by. It has a cookie of its own, as a logout empties the session. */
+export class LastBackend {
+  readonly #cookie: string;
+
+  /** Only a site that shows it keeps it. */
+  constructor(
+    private readonly cookies: Cookies,
+    private readonly isShown: boolean,
+  ) {
+    this.#cookie = `${cookies.prefix}last_backend`;
+  }
+
+  get name(): string | undefined {
+    return this.cookies.values[this.#cookie];
+  }
+
+  keep(backend: string): void {
+    if (this.isShown) this.cookies.set(this.#cookie, backend, keptMs);
+  }
+
+  forget(): void {
+    this.cookies.drop(this.#cookie);
+  }
+}

@@ -1,0 +1,72 @@
+// Middleware for the app's own routes.
+import type { NextFunction, Request, RequestHandler, Response } from 'express';
+import { AuthError, configError } from '../base/errors.js';
+import type { User } from '../pipeline/documents.js';
+import { asOutage } from '../storage/outage.js';
+import { findUser, loadUser } from './browser/user.js';
+import { reply } from './replies/index.js';
+import { refuseCrossSitePost } from './request/checks.js';
+import { isCrossSite } from './request/headers.js';
+import { hostOf } from './request/hosts.js';
+import { prefixOf, safeNext } from './request/urls.js';
+import type { Result } from './result.js';
+import type { Site } from './site.js';
+
+/** Whom `requireLogin` let through by `currentUser`. `req.user` is then the app's to set, and may be missing. */
+const appsOwnUsers = new WeakMap<Request, User>();
+
+/** Sets `req.user`. */
+export function userLoader(site: Site): RequestHandler {
+  return guard(site, async (req) => void (await loadUser(site, req)));
+}
+
+/** Lets only those through who are logged in. It asks the session, and does not believe a `req.user` that is set already. */
+export function requireLogin(site: Site, ...unexpected: unknown[]): RequestHandler {
+  if (unexpected.some((given) => Object.values(given ?? {}).some(Boolean)))
+    throw configError("requireLogin takes no options. Call it, as in app.get('/orders', auth.requireLogin(), …).");
+  return guard(site, async (req) => {
+    const user = await findUser(site, req);
+    if (!user) return { kind: 'loginRequired', next: pageOf(site, req) };
+    if (user !== req.user) appsOwnUsers.set(req, user);
+    return undefined;
+  });
+}
+
+/** The user of a request that `requireLogin` has let through. */
+export function userOf(req: Request): User {
+  const user = appsOwnUsers.get(req) ?? (req.user as User | undefined);
+  if (user) return user;
+  throw new AuthError('login_required', 'Nobody is logged in. Put auth.requireLogin() before this route.');
+}
+
+/** Refuses a form that another site's page sent, as the router does. */
+export function sameSiteOnly(site: Site): RequestHandler {
+  return guard(site, async (req) => {
+    const { baseUrl } = hostOf(req, site.settings.baseUrls);
+    refuseCrossSitePost({ method: req.method, isCrossSite: isCrossSite(req, site.settings), baseUrl });
+    return undefined;
+  });
+}
+
+/** Goes on unless `check` gives a result. While MongoDB is away it answers for the app, rather than pass someone off as logged out. */
+function guard(site: Site, check: (req: Request) => Promise<Result | undefined>): RequestHandler {
+  const asResult = (error: unknown): Result | Promise<never> =>
+    error instanceof AuthError || asOutage(error) ? { kind: 'error', error } : Promise.reject(error);
+  return (req: Request, res: Response, next: NextFunction) => {
+    check(req)
+      .catch(asResult)
+      .then((result) =>
+        result
+          ? reply(site, req, res, { ...result, isLoggedIn: Boolean(req.user) && result.kind === 'error' })
+          : next(),
+      )
+      .catch(next);
+  };
+}
+
+/** The page to come back to after a login. A form cannot be sent again by a redirect, so for one it is the form's page. */
+function pageOf({ settings }: Site, req: Request): string | undefined {
+  const { baseUrl } = hostOf(req, settings.baseUrls);
+  const page = ['GET', 'HEAD'].includes(req.method) ? prefixOf(baseUrl, req.originalUrl) : req.get('referer');
+  return safeNext(page, baseUrl, []);
+}

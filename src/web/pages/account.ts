@@ -1,0 +1,68 @@
+// The account page, and the one that follows a deletion.
+import { type Html, html } from '../../base/html.js';
+import type { PageProps } from '../../config/pages.js';
+import { type Content, form, iconOf, type View } from './layout.js';
+
+/** The user's links and sessions, and the ways out. */
+export function account(props: PageProps['account'], view: View): Content {
+  const [{ user }, { t }] = [props, view.language];
+  const names = [user.name, user.email].flatMap((name) => (name ? html`<div><bdi>${name}</bdi></div>` : []));
+  return {
+    title: t('account.title'),
+    body: html`${names}<h2>${t('account.links')}</h2><section>${links(props, view)}</section>
+<h2>${t('account.sessions')}</h2><section>${sessions(props, view)}</section>
+${form('logout', props.logOut, html`<button>${t('account.logOut')}</button>`)}
+<details><summary>${t('account.delete')}</summary><p>${t('account.deleteWarning', { site: view.look.name })}</p>
+${form('delete-account', props.deleteAccount, html`<button class="danger">${t('account.deleteConfirm')}</button>`)}</details>`,
+  };
+}
+
+/** Says that the deletion has begun. */
+export function deleted(_props: PageProps['deleted'], { language: { t } }: View): Content {
+  return { title: t('deleted.title'), body: html`<p role="status">${t('deleted.reason')}</p>` };
+}
+
+function links({ linked, unlinked }: PageProps['account'], { language }: View): Html {
+  const { t } = language;
+  const rows = linked.map((link) => {
+    const since = t('account.since', { date: language.date(link.since) });
+    const about = html`<div><strong><bdi>${link.title}</bdi></strong><small><bdi>${link.identity}</bdi></small><small>${since}</small></div>`;
+    const button = rowButton(t('account.disconnect'), `${link.title}, ${link.identity}`);
+    return form(`disconnect-${link.name}`, link, html`<div class="row">${iconOf(link)}${about}${button}</div>`);
+  });
+  const offers = unlinked.map((backend) => {
+    const label = t('common.link', { provider: backend.title });
+    return form(
+      `link-${backend.name}`,
+      backend,
+      html`<button class="quiet backend">${iconOf(backend)}${label}</button>`,
+    );
+  });
+  return html`${rows.length > 0 ? rows : html`<p>${t('account.noLinks')}</p>`}${offers}`;
+}
+
+function sessions({ sessions: all, endOtherSessions }: PageProps['account'], { language }: View): Html {
+  const { t } = language;
+  const rows = all.map((session) => {
+    const { device, ip, isCurrent, lastSeenAt } = session;
+    const seen = isCurrent ? t('account.thisBrowser') : t('account.lastSeen', { when: language.fromNow(lastSeenAt) });
+    const about = html`<div><strong><bdi>${device}</bdi></strong><small>${seen} · <bdi>${ip}</bdi></small></div>`;
+    if (isCurrent) return html`<div class="row">${about}</div>`;
+    return form(
+      'end-session',
+      session,
+      html`<div class="row">${about}${rowButton(t('account.endSession'), device)}</div>`,
+    );
+  });
+  const endOthers = form(
+    'end-sessions',
+    endOtherSessions,
+    html`<button class="quiet">${t('account.endOthers')}</button>`,
+  );
+  return html`${rows}${all.some(({ isCurrent }) => !isCurrent) && endOthers}`;
+}
+
+/** Every row has the same button, so a screen reader is told whose this one is. */
+function rowButton(label: string, subject: string): Html {
+  return html`<button class="quiet" aria-label="${label}: ${subject}">${label}</button>`;
+}

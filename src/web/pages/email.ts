@@ -1,0 +1,49 @@
+// The pages that ask for an address, and have it proven.
+import { type Html, html } from '../../base/html.js';
+import type { PageProps } from '../../config/pages.js';
+import type { Translate } from '../../messages/keys.js';
+import { type Content, cancelForm, form, type View } from './layout.js';
+
+function emailField(t: Translate): Html {
+  return html`<label for="email">${t('common.emailAddress')}</label><input id="email" name="email" type="email" autocomplete="email" dir="ltr" required>`;
+}
+
+/** Asks for an address, and says why. */
+export function askEmail(props: PageProps['askEmail'], view: View): Content {
+  const [{ notice, provider, expiresAt }, { language, look }] = [props, view];
+  const [{ t }, site] = [language, look.name];
+  return {
+    title: t('askEmail.title'),
+    body: html`<p>${provider ? t('askEmail.reasonAfterProvider', { site, provider }) : t('askEmail.reason', { site })}</p>
+${notice && html`<p role="alert">${notice}</p>`}
+${form('email', props, html`${emailField(t)}<button>${t('askEmail.submit')}</button>`)}${cancelForm(props, view)}
+${expiresAt && html`<p><small>${t('askEmail.expiry', { when: language.fromNow(expiresAt) })}</small></p>`}`,
+  };
+}
+
+/** It does not refresh itself, which would wipe an address that is being typed. */
+export function emailSent(props: PageProps['emailSent'], view: View): Content {
+  const [{ email, action, hidden, notice, failed, expiresAt }, { language }] = [props, view];
+  const { t } = language;
+  const resend = { action, hidden: { ...hidden, resend: '1' } };
+  return {
+    title: t(failed ? 'emailSent.failedTitle' : 'emailSent.title'),
+    body: html`${notice && html`<p role="${failed ? 'alert' : 'status'}">${notice}</p>`}
+<p>${t(failed ? 'emailSent.failedReason' : 'emailSent.reason')}<br><strong><bdi>${email}</bdi></strong></p>
+${expiresAt && html`<p>${t('emailSent.expiry', { when: language.fromNow(expiresAt) })} <a href="${action}email-sent/">${t('emailSent.check')}</a></p>`}
+${form('resend', resend, html`<button class="quiet">${t('emailSent.resend')}</button>`)}
+<details ${failed && 'open'}><summary>${t('emailSent.change')}</summary>
+${form('email', props, html`${emailField(t)}<button>${t('emailSent.submit')}</button>`)}</details>${cancelForm(props, view)}`,
+  };
+}
+
+/** Names the identity, so that nobody proves their address for a stranger's. */
+export function confirmEmail(props: PageProps['confirmEmail'], { language: { t } }: View): Content {
+  const fact = (name: string, value?: string) => value && html`<dt>${name}</dt><dd><bdi>${value}</bdi></dd>`;
+  return {
+    title: t('confirmEmail.title'),
+    body: html`<p>${t('confirmEmail.reason')}</p>
+<dl>${fact(t('common.emailAddress'), props.email)}${fact(t('confirmEmail.provider'), props.provider)}${fact(t('confirmEmail.identity'), props.identity)}</dl>
+${form('confirm-email', props, html`<button>${t('confirmEmail.submit')}</button>`)}`,
+  };
+}

@@ -1,0 +1,31 @@
+// The pages that send someone to a provider.
+import { html } from '../../base/html.js';
+import type { PageProps } from '../../config/pages.js';
+import { type Content, form, iconOf, type View } from './layout.js';
+
+/** A button for each backend. */
+export function login({ backends, notice }: PageProps['login'], { language: { t }, look }: View): Content {
+  const forms = backends.map((backend) => {
+    const mark = backend.isLastUsed && html` <small>${t('login.lastUsed')}</small>`;
+    const label = t('login.with', { provider: backend.title });
+    return form(
+      `login-${backend.name}`,
+      backend,
+      html`<button class="quiet backend">${iconOf(backend)}<span>${label}</span>${mark}</button>`,
+    );
+  });
+  return {
+    title: t('login.title'),
+    body: html`${notice && html`<p role="alert">${notice}</p>`}<p>${t('login.reason', { site: look.name })}</p>${forms}`,
+  };
+}
+
+/** Asks someone who is logged in whether they mean to link. */
+export function link({ provider, backend, action }: PageProps['link'], { language: { t } }: View): Content {
+  const title = t('common.link', { provider });
+  return {
+    title,
+    body: html`<p>${t('link.reason', { provider })}</p>
+${form(`link-${backend}`, { action, hidden: {} }, html`<button>${title}</button>`)}`,
+  };
+}

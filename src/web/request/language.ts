@@ -1,0 +1,23 @@
+import type { Request } from 'express';
+import { messageOf } from '../../base/errors.js';
+import { warnSparingly } from '../../base/logger.js';
+import { scrub } from '../../base/secrets.js';
+import type { Language } from '../../messages/language.js';
+import type { App } from '../../setup/app.js';
+
+/** The language that the app chooses for a request, or else the one that the browser likes best. */
+export async function languageOf({ settings, languages }: App, req: Request): Promise<Language> {
+  if (languages.all.length === 1) return languages.all[0];
+  let chosen: unknown;
+  try {
+    chosen = await settings.language?.(req);
+  } catch (error) {
+    // An error's page needs a language too, so this one must not fail the request.
+    warnSparingly(settings.logger, `The option language threw: ${scrub(messageOf(error))}`, { code: 'language' });
+  }
+  for (const asked of [chosen, ...req.acceptsLanguages()]) {
+    const found = languages.find(asked);
+    if (found) return found;
+  }
+  return languages.all[0];
+}

@@ -1,0 +1,54 @@
+// Where the router's pages are, for links to them from anywhere in the app.
+import type { Request } from 'express';
+import { warnSparingly } from '../../base/logger.js';
+import type { BackendSettings, Settings } from '../../config/schema.js';
+import { hostOf } from './hosts.js';
+import { homeOf, type Mount, prefixOf, routePath, withParameter } from './urls.js';
+
+const mountedAt = new WeakMap<Request, string>();
+
+/** Notes where the router is, as a request passes through it. */
+export function noteMount({ routerPath = '', loginPage, logger }: Settings, req: Request): void {
+  mountedAt.set(req, req.baseUrl);
+  if (loginPage && req.baseUrl.toLowerCase() !== routerPath.toLowerCase()) {
+    warnSparingly(
+      logger,
+      'The router is not mounted at routerPath, so auth.requireLogin may send people to a page that is not there. Set routerPath.',
+    );
+  }
+}
+
+/** Where the router is. A request that has not passed through it goes by `routerPath`. */
+export function mountOf({ baseUrls, routerPath = '' }: Settings, req: Request): Mount {
+  const { baseUrl } = hostOf(req, baseUrls);
+  return { baseUrl, prefix: prefixOf(baseUrl, mountedAt.get(req) ?? routerPath) };
+}
+
+/** The login page, if the site has one: its own, or the built-in one. */
+export function loginUrlOf(
+  mount: Mount,
+  settings: Settings,
+  { loginUrl }: BackendSettings = settings,
+): string | undefined {
+  return loginUrl ?? (settings.loginPage ? routePath(mount, 'login') : undefined);
+}
+
+/** Where someone starts a login again. They should still end up where they were going. */
+export function startAgainUrlOf(
+  mount: Mount,
+  settings: Settings,
+  own: BackendSettings,
+  next: string | undefined,
+): string {
+  return withNext(loginUrlOf(mount, settings, own) ?? homeOf(mount.baseUrl), next);
+}
+
+/** Where someone who is logged in goes back to. */
+export function backUrlOf(mount: Mount, { accountPage, loginRedirectUrl }: Settings): string {
+  return accountPage ? routePath(mount, 'account') : (loginRedirectUrl ?? homeOf(mount.baseUrl));
+}
+
+/** A URL that passes `next` on, if there is one. */
+export function withNext(url: string, next: string | undefined): string {
+  return next ? withParameter(url, 'next', next) : url;
+}

@@ -1,0 +1,100 @@
+// The account page, and what its forms post to.
+import { deleteUser } from '../../accounts/deletion/starting.js';
+import { listLinks } from '../../accounts/links/listing.js';
+import { endSessions, sessionsOf } from '../../accounts/sessions/lifecycle.js';
+import { shownText } from '../../base/text.js';
+import type { PageProps } from '../../config/pages.js';
+import type { User } from '../../pipeline/documents.js';
+import { promptly } from '../../storage/outage.js';
+import { UserFields } from '../../users/fields.js';
+import type { Browser } from '../browser/index.js';
+import { shownTo } from '../browser/viewer.js';
+import { buttonOf } from '../pages/backends.js';
+import { deviceOf } from '../pages/devices.js';
+import { refuseCrossSitePost } from '../request/checks.js';
+import type { RouteRequest } from '../request/index.js';
+import { homeOf, routePath } from '../request/urls.js';
+import type { Result } from '../result.js';
+import { abandonRun } from '../runs/current.js';
+import type { Site } from '../site.js';
+
+/** `GET /account/`. */
+export async function accountPage(request: RouteRequest, browser: Browser, site: Site): Promise<Result> {
+  const { user } = browser;
+  if (!user) return loginRequired(request);
+  const { language } = request;
+  const formTo = (segments: string[], fields = {}) => ({
+    action: routePath(request, ...segments),
+    hidden: { ...fields, ...shownTo(browser) },
+  });
+  const next = routePath(request, 'account');
+  const [links, sessions] = await Promise.all([
+    listLinks(site, user),
+    promptly(sessionsOf(site.storage, String(user._id))),
+  ]);
+
+  const linked = links.linked.map(async ({ backend, link }) => ({
+    ...(await buttonOf(backend, language, formTo(['disconnect', backend.name, link.id], { next }))),
+    identity: link.label ?? shownText(link.uid) ?? '',
+    since: link._id.getTimestamp().toISOString(),
+  }));
+  const unlinked = links.unlinked.map((backend) =>
+    buttonOf(backend, language, formTo(['login', backend.name], { next })),
+  );
+  const devices = sessions.map(async ({ id, userAgent, ip, lastSeenAt }) => ({
+    ...formTo(['account', 'end-sessions'], { id }),
+    device: await deviceOf(userAgent, language),
+    ip,
+    lastSeenAt: lastSeenAt.toISOString(),
+    isCurrent: id === browser.session.record,
+  }));
+  const props = {
+    user: namesOf(user, site),
+    linked: await Promise.all(linked),
+    unlinked: await Promise.all(unlinked),
+    sessions: await Promise.all(devices),
+    endOtherSessions: formTo(['account', 'end-sessions']),
+    logOut: { action: routePath(request, 'logout'), hidden: {} },
+    deleteAccount: formTo(['account', 'delete']),
+    backUrl: homeOf(request.baseUrl),
+  };
+  return { kind: 'page', page: 'account', props };
+}
+
+/** `POST /account/end-sessions/`: ends the session with the field `id`, or else every other. */
+export async function endOwnSessions(request: RouteRequest, browser: Browser, site: Site): Promise<Result> {
+  refuseCrossSitePost(request);
+  if (!browser.userId) return loginRequired(request);
+  const { id } = request.data;
+  const which = id === undefined ? { except: browser.session.record } : { id: String(id) };
+  await promptly(endSessions(site.storage, browser.userId, which));
+  return { kind: 'sessionsEnded', location: routePath(request, 'account') };
+}
+
+/** `POST /account/delete/`. */
+export async function deleteAccount(request: RouteRequest, browser: Browser, site: Site): Promise<Result> {
+  refuseCrossSitePost(request);
+  if (!browser.userId) return loginRequired(request);
+  await deleteUser(site, site.runs, browser.userId);
+  abandonRun(site, browser.tickets.current);
+  return { kind: 'deleted', location: routePath(request, 'account', 'deleted') };
+}
+
+/** `GET /account/deleted/`. It would be untrue for someone who is logged in. */
+export function deletedPage(request: RouteRequest, { userId }: Browser): Result {
+  if (userId) return { kind: 'doneEarlier', location: routePath(request, 'account'), userId };
+  return { kind: 'page', page: 'deleted', props: { backUrl: homeOf(request.baseUrl) } };
+}
+
+function loginRequired(request: RouteRequest): Result {
+  return { kind: 'loginRequired', next: routePath(request, 'account') };
+}
+
+function namesOf(user: User, { storage, settings }: Site): PageProps['account']['user'] {
+  const fields = new UserFields(storage.models.User, settings);
+  const [fullname, username, email] = [fields.of('fullname'), fields.username, fields.email].map((field) =>
+    shownText(user.get(field)),
+  );
+  const name = fullname ?? username;
+  return { name: name === email ? undefined : name, email };
+}

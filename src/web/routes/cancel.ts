@@ -1,0 +1,39 @@
+import { partialTokenOf } from '../../pipeline/requests.js';
+import type { PlannedBackend } from '../../setup/app.js';
+import type { Browser } from '../browser/index.js';
+import type { RunTicket } from '../browser/tickets.js';
+import { refuseCrossSitePost, requestedBackend } from '../request/checks.js';
+import { returnUrl } from '../request/front-end.js';
+import type { RouteRequest } from '../request/index.js';
+import { backUrlOf, startAgainUrlOf } from '../request/places.js';
+import type { Result } from '../result.js';
+import type { Site } from '../site.js';
+
+/** `POST /complete/<backend>/cancel/`: ends the browser's paused run, which undoes what it made, and leads back. */
+export async function cancel(request: RouteRequest, browser: Browser, site: Site): Promise<Result> {
+  const backend = await requestedBackend(request, site);
+  refuseCrossSitePost(request);
+  const { current } = browser.tickets;
+  const ticket = current?.backend === backend.name && isFormOf(current, request) ? current : undefined;
+  // It waits, as the mailed link must be dead once the person has been told so.
+  if (ticket) await site.runs.replace(ticket.run, ticket.browser, ticket.turn, request.deadline);
+  const location = wayBack(request, browser, site, backend, ticket ?? {});
+  return { kind: 'abandoned', location, endedRuns: ticket ? [ticket.run] : [] };
+}
+
+/** Where someone goes who gives up: to their front end, their account, or the login page. */
+export function wayBack(
+  request: RouteRequest,
+  { userId }: Browser,
+  { settings }: Site,
+  backend: PlannedBackend,
+  { next, frontEnd }: Pick<RunTicket, 'next' | 'frontEnd'>,
+): string {
+  if (frontEnd) return returnUrl(frontEnd, 'error', 'cancelled');
+  return userId ? backUrlOf(request, settings) : startAgainUrlOf(request, settings, backend.settings, next);
+}
+
+/** A page that was left open must not end a newer run. Any earlier pause of this one may. */
+function isFormOf({ run, turn }: RunTicket, { data: { partial_token: token } }: RouteRequest): boolean {
+  return !token || Array.from({ length: turn }, (_, index) => partialTokenOf(run, index + 1)).includes(String(token));
+}

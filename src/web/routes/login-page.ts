@@ -1,0 +1,40 @@
+import { factsOf } from '../../base/errors.js';
+import type { Browser } from '../browser/index.js';
+import { buttonOf } from '../pages/backends.js';
+import { requestedFrontEnd } from '../request/front-end.js';
+import type { RouteRequest } from '../request/index.js';
+import { backUrlOf } from '../request/places.js';
+import { homeOf, routePath } from '../request/urls.js';
+import type { Result } from '../result.js';
+import type { Site } from '../site.js';
+import { loggedInAlready, loginFields, loginOnlyMark, moved, mustMove } from './login.js';
+
+/** `GET /login/`: a button for each backend. As `loginErrorUrl`, it also says what went wrong. */
+export async function loginPage(request: RouteRequest, browser: Browser, site: Site): Promise<Result> {
+  const problem = problemNamed(request);
+  if (browser.userId !== undefined && !requestedFrontEnd(request, site.settings)) {
+    if (!problem) return loggedInAlready(request, browser.userId, site);
+    const backUrl = backUrlOf(request, site.settings);
+    return { kind: 'page', page: 'error', props: { ...problem, startAgainUrl: backUrl, backUrl } };
+  }
+  if (mustMove(request)) return moved(request, 'login');
+
+  const backends = [...site.backends.configured.values()].map(async (backend) => {
+    const hidden = { ...loginFields(request, site, backend), [loginOnlyMark]: '1' };
+    const button = await buttonOf(backend, request.language, {
+      action: routePath(request, 'login', backend.name),
+      hidden,
+    });
+    return { ...button, isLastUsed: backend.name === browser.lastBackend.name };
+  });
+  const props = { backends: await Promise.all(backends), notice: problem?.message, backUrl: homeOf(request.baseUrl) };
+  return { kind: 'page', page: 'login', props };
+}
+
+/** Anyone can write `?error=`, so no word of it is shown unless it is a code with a text. */
+function problemNamed({ data: { error }, language }: RouteRequest): { code: string; message: string } | undefined {
+  if (typeof error !== 'string') return undefined;
+  // A `busy` page promises to carry on, and only failures are ever sent here.
+  const message = factsOf(error)?.kind === 'request' ? undefined : language.ofError(error);
+  return message ? { code: error, message } : { code: 'refused', message: language.t('errorPage.title') };
+}
