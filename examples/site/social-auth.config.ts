@@ -43,6 +43,8 @@ export default defineConfig({
   disconnectPipeline: defaultDisconnectPipeline.before('allowed_to_disconnect', setPassword),
   deletePipeline: defaultDeletePipeline.before('remove_user', removeProfile),
   revokeTokensOnDisconnect: true,
-  loginUrl: '/',
-  loginRedirectUrl: '/account',
+  brand: { name: 'Fernhill Books', color: '#2c5a3f' },
+  languages: ['en', 'de', 'fr', 'es', 'pt', 'ja', 'zh', 'ar'],
+  loginPage: true,
+  accountPage: true,
 });

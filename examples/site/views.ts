@@ -1,7 +1,6 @@
-import type { SessionInfo, SocialAuth, User } from 'durable-social-auth';
+import type { SocialAuth, User } from 'durable-social-auth';
 import { minPasswordLength } from './steps.ts';
 
-type Backends = Awaited<ReturnType<SocialAuth['backendsFor']>>;
 type Waits = Awaited<ReturnType<SocialAuth['waiting']>>;
 type Tools = { temporal?: string; inbox?: string; admin?: string };
 
@@ -18,7 +17,7 @@ h1{margin:0 0 1rem;font:700 1.6rem Georgia,serif}h2{margin:1.5rem 0 .25rem;font-
 input,button{box-sizing:border-box;width:100%;margin:.3rem 0;padding:.65rem .9rem;border:1px solid #b9b3a5;border-radius:8px;font:inherit}
 button{background:#fff;color:inherit;font-weight:600;cursor:pointer}.main{background:#2c5a3f;border-color:#2c5a3f;color:#fff}
 dl{display:grid;grid-template-columns:6rem 1fr;gap:.3rem;margin:0}dt,small{color:#686153}dd{margin:0}details{margin-top:1rem}
-.row{display:flex;gap:1rem;justify-content:space-between;align-items:center;border-top:1px solid #eae6dc}.row>small{white-space:nowrap}.row button{flex:none;width:7.5rem;padding:.35rem}
+.row{display:flex;gap:1rem;justify-content:space-between;align-items:center;border-top:1px solid #eae6dc}.row button{flex:none;width:7.5rem;padding:.35rem}
 [role=alert]{color:#9c1f1f}`;
 
 /** A whole page. */
@@ -38,68 +37,24 @@ export function page(
 <header>${text(site)}</header><main><h1>${text(title)}</h1>${body}</main><footer>${links.filter(Boolean).join('')}</footer></html>`;
 }
 
-export function loginPage(
-  backends: Backends['unlinked'],
-  { next, wasWrong }: { next: string | undefined; wasWrong: boolean },
-  tools: Tools,
-): string {
-  const goOn = next ? `<input type="hidden" name="next" value="${text(next)}">` : '';
-  const buttons = backends.map(
-    ({ name, title }) =>
-      `<form method="post" action="/login/${name}/">${goOn}<button>Log in with ${text(title)}</button></form>`,
-  );
-  const password = `<details ${wasWrong ? 'open' : ''}><summary>Use a password</summary><form method="post" action="/password-login">
+export function frontPage(wasWrong: boolean, tools: Tools): string {
+  const body = `<form action="/login/"><button class="main">Log in</button></form>
+<details ${wasWrong ? 'open' : ''}><summary>Use a password</summary><form method="post" action="/password-login">
 ${wasWrong ? '<p role="alert">That username and password do not match.</p>' : ''}
 <label>Username<input name="username" autocomplete="username" required></label>
 <label>Password<input name="password" type="password" autocomplete="current-password" required></label>
-<button class="main">Log in with password</button></form></details>`;
-  return page('Log in', buttons.join('') + password, tools);
+<button>Log in with password</button></form></details>`;
+  return page('Welcome', body, tools);
 }
 
-interface Account {
-  user: User;
-  backends: Backends;
-  profile: { timezone?: string | null } | null;
-  sessions: SessionInfo[];
-  ownSession: string | undefined;
-}
-
-function sessionList({ sessions, ownSession }: Account): string {
-  const rows = sessions.map(({ id, backend = 'password', lastSeenAt, ip, userAgent }) => {
-    const seen = `${lastSeenAt.toISOString().slice(0, 16).replace('T', ' ')} UTC`;
-    const action = id === ownSession ? '<small>This browser</small>' : '<button>End</button>';
-    return `<form class="row" method="post" action="/end-sessions/${id}"><span>${text(backend)}, from ${text(ip)}<br>
-<small>${seen} · ${text(userAgent)}</small></span>${action}</form>`;
-  });
-  const endOthers = '<form method="post" action="/end-sessions"><button>End all others</button></form>';
-  return `<h2>Sessions</h2>${rows.join('')}${sessions.length > 1 ? endOthers : ''}`;
-}
-
-export function accountPage(account: Account, tools: Tools): string {
-  const {
-    user,
-    profile,
-    backends: { linked, unlinked },
-  } = account;
-  const row = (title: string, action: string, verb: string) =>
-    `<form class="row" method="post" action="${action}"><span>${text(title)}</span><button aria-label="${verb} ${text(title)}">${verb}</button></form>`;
-  const facts = {
+export function homePage(user: User, timezone: string | null | undefined, tools: Tools): string {
+  const facts = Object.entries({
     Username: user.username,
     Name: user.fullname,
     Email: user.email && `${user.email} (${user.emailVerified ? 'verified' : 'not verified'})`,
-    'Time zone': profile?.timezone,
-    Password: user.hasUsablePassword() ? 'set' : 'none',
-  };
-  const body = `<dl>${Object.entries(facts)
-    .map(([name, value]) => (value ? `<dt>${name}</dt><dd>${text(value)}</dd>` : ''))
-    .join('')}</dl>
-<h2>Linked</h2>${linked.map(({ name, title, link }) => row(title, `/disconnect/${name}/${link._id}/`, 'Disconnect')).join('') || '<small>Nothing yet.</small>'}
-${unlinked.length > 0 ? '<h2>Not linked</h2>' : ''}${unlinked.map(({ name, title }) => row(title, `/login/${name}/`, 'Link')).join('')}
-${sessionList(account)}
-<form method="post" action="/logout/"><br><button class="main">Log out</button></form>
-<details><summary>Delete my account</summary><form method="post" action="/delete-account"><p>This cannot be undone.</p>
-<button>Delete it for good</button></form></details>`;
-  return page('Your account', body, tools);
+    'Time zone': timezone,
+  }).map(([name, value]) => (value ? `<dt>${name}</dt><dd>${text(value)}</dd>` : ''));
+  return page('Welcome back', `<dl>${facts.join('')}</dl><p><a href="/account/">Your account</a></p>`, tools);
 }
 
 export function adminPage(waits: Waits, tools: Tools): string {

@@ -16,7 +16,7 @@ before(async () => {
 after(() => Promise.all([example?.close(), chromium?.close()]));
 
 /** JavaScript is off: no page may need it. */
-async function open(url = example.url, userAgent = undefined) {
+async function open(url = `${example.url}/login/`, userAgent = undefined) {
   const page = await (await chromium.newContext({ javaScriptEnabled: false, userAgent })).newPage();
   await page.goto(url);
   return page;
@@ -25,9 +25,22 @@ async function open(url = example.url, userAgent = undefined) {
 const click = (page, name) => page.getByRole('button', { name, exact: true }).click();
 const heading = (page, name) => page.getByRole('heading', { name }).waitFor();
 
+async function home(page) {
+  await heading(page, 'Welcome back');
+  return page.getByRole('main').innerText();
+}
+
 async function account(page) {
+  await page.getByRole('heading', { name: /Welcome back|Your account/ }).waitFor();
+  if (!page.url().endsWith('/account/')) await page.getByRole('link', { name: 'Your account' }).click();
   await heading(page, 'Your account');
   return page.getByRole('main').innerText();
+}
+
+async function logOut(page) {
+  await account(page);
+  await click(page, 'Log out');
+  await page.getByText('Use a password').waitFor();
 }
 
 async function submitAddress(page, address) {
@@ -51,51 +64,57 @@ test('logs in, logs out, logs in as the same user, and links a second provider',
   const page = await open();
   assert.equal(await page.getByRole('button', { name: 'Log in with GitHub' }).count(), 1);
   await goThroughProvider(page, 'Log in with Acme ID', 'Ada Lovelace');
-  const first = await account(page);
+  const first = await home(page);
   assert.match(
     first,
     /ada\.lovelace\s+Name\s+Ada Lovelace\s+Email\s+ada\.lovelace@acme\.example \(verified\)\s+Time zone\s+Europe\/Amsterdam/,
   );
-  await click(page, 'Log out');
-  await goThroughProvider(page, 'Log in with Acme ID', 'Ada Lovelace');
-  assert.equal((await account(page)).split('Sessions')[0], first.split('Sessions')[0]);
+  await logOut(page);
+  await click(page, 'Log in');
+  await goThroughProvider(page, 'Log in with Acme ID Last used', 'Ada Lovelace');
+  assert.equal(await home(page), first);
 
+  await account(page);
   await goThroughProvider(page, 'Link Orbit', 'Ada Lovelace');
   await heading(page, 'Check your mail');
   await page.goto(await mailedLink('ada.lovelace@acme.example'));
-  assert.match(await account(page), /Linked\s+Acme ID\s+Disconnect\s+Orbit\s+Disconnect/);
+  assert.match(await account(page), /Acme ID\s+ada\.lovelace@acme\.example[^$]*Disconnect\s+Orbit[^$]*Disconnect/);
 });
 
 test('lists the sessions, and ends one or all others', async () => {
   const pages = [];
-  for (const device of ['Laptop', 'Phone <b>', 'Tablet', 'Library']) {
-    pages.push(await open(example.url, device));
+  for (const device of ['Laptop/1 x', 'Phone <b>/1 x', 'Tablet/1 x', 'Library/1 x']) {
+    pages.push(await open(undefined, device));
     await goThroughProvider(pages.at(-1), 'Log in with Acme ID', 'Barbara Liskov');
     await account(pages.at(-1));
   }
   const [laptop] = pages;
   const areIn = () =>
-    Promise.all(pages.map(async (page) => (await page.goto(`${example.url}/account`)).url().endsWith('/account')));
+    Promise.all(
+      pages.map(async (page) =>
+        (await page.goto(`${example.url}/account/`)).url().endsWith(`${example.ports.PORT}/account/`),
+      ),
+    );
   await laptop.reload();
   assert.match(
     await account(laptop),
-    /Library\s+End[\s\S]*Tablet\s+End[\s\S]*Phone <b>\s+End[\s\S]*Laptop\s+This browser/,
+    /Library\n.*\s+End\s+Tablet\n.*\s+End\s+Phone <b>\n.*\s+End\s+Laptop\s+This browser/,
   );
 
   await laptop.locator('form', { hasText: 'Library' }).getByRole('button').click();
   await laptop.getByText('Library').waitFor({ state: 'detached' });
   assert.deepEqual(await areIn(), [true, true, true, false]);
-  await click(laptop, 'End all others');
+  await click(laptop, 'End all other sessions');
   await laptop.getByText('Tablet').waitFor({ state: 'detached' });
   assert.deepEqual(await areIn(), [true, false, false, false]);
 });
 
 test('a login that begins on another host finishes, where it was going', async () => {
-  const page = await open(`http://127.0.0.1:${example.ports.PORT}/login/acme/?next=/account?welcome`);
+  const page = await open(`http://127.0.0.1:${example.ports.PORT}/login/acme/?next=/?welcome`);
   await page.getByLabel('Your name').fill('Radia Perlman');
   await click(page, 'Continue');
-  assert.match(await account(page), /Radia Perlman/);
-  assert.equal(page.url(), `${example.url}/account?welcome`);
+  assert.match(await home(page), /Radia Perlman/);
+  assert.equal(page.url(), `${example.url}/?welcome`);
 });
 
 test('asks for a missing address, lets it be corrected, and finishes by the link in a second browser', async () => {
@@ -110,8 +129,10 @@ test('asks for a missing address, lets it be corrected, and finishes by the link
   const second = await open(await mailedLink('grace@example.test'));
   assert.match(await second.getByRole('main').innerText(), /grace@example\.test[\s\S]*Orbit[\s\S]*grace\.hopper/);
   await click(second, 'Confirm and log in here');
-  assert.match(await account(second), /grace@example\.test \(verified\)/);
-  await first.goto(`${example.url}/account`);
+  assert.match(await home(second), /grace@example\.test \(verified\)/);
+  await first.getByRole('link', { name: 'I have opened the link' }).click();
+  await first.getByText('This login was continued in another browser.').waitFor();
+  await first.goto(`${example.url}/account/`);
   await heading(first, 'Log in');
 });
 
@@ -120,25 +141,26 @@ test('logs in by mail alone', async () => {
   await click(page, 'Log in with Email');
   await submitAddress(page, 'Mary@Example.test');
   await page.goto(await mailedLink('mary@example.test'));
-  assert.match(await account(page), /mary@example\.test \(verified\)/);
+  assert.match(await home(page), /mary@example\.test \(verified\)/);
 });
 
 test('asks for a password before the last provider goes, and logs in with it', async () => {
   const page = await open();
   await goThroughProvider(page, 'Log in with Acme ID', 'Alan Turing');
-  await click(page, 'Disconnect Acme ID');
+  await account(page);
+  await page.getByRole('button', { name: 'Disconnect: Acme ID' }).click();
   for (const password of ['short', 'a long password']) {
     await page.getByLabel('New password').fill(password);
     await click(page, 'Set it and disconnect');
     if (password === 'short') await page.getByRole('alert').waitFor();
   }
-  assert.match(await account(page), /Password\s+set\s+Linked\s+Nothing yet/);
-  await click(page, 'Log out');
+  await page.getByText('No provider is linked.').waitFor();
+  await logOut(page);
   await page.getByText('Use a password').click();
   await page.getByLabel('Username').fill('alan.turing');
   await page.getByLabel('Password').fill('a long password');
   await click(page, 'Log in with password');
-  assert.match(await account(page), /Alan Turing/);
+  assert.match(await home(page), /Alan Turing/);
 });
 
 test('deletes an account, in every browser', async (t) => {
@@ -175,19 +197,19 @@ test('Ctrl-C leaves no process, and a paused login finishes after everything has
   await example.start();
   await submitAddress(page, 'edsger@example.test');
   await page.goto(await mailedLink('edsger@example.test'));
-  assert.match(await account(page), /Edsger Dijkstra/);
+  assert.match(await home(page), /Edsger Dijkstra/);
 });
 
 test('with approval on, sign-ups wait through a restart, and are then approved or declined', async (t) => {
   const page = await open();
   for (const name of ['Karen Jones', 'Ken <b>Thompson']) {
-    await page.goto(example.url);
+    await page.goto(`${example.url}/login/`);
     await goThroughProvider(page, 'Log in with Acme ID', name);
     await heading(page, 'Thank you');
   }
   await example.interrupt().then(example.start);
 
-  const admin = await open();
+  const admin = await open(example.url);
   await admin.getByRole('link', { name: 'Approvals' }).click();
   for (const [name, verdict] of [
     ['Ken <b>thompson', 'Decline'],
@@ -200,8 +222,9 @@ test('with approval on, sign-ups wait through a restart, and are then approved o
 
   await eventually(async () => assert.match(await (await fetch(example.inboxUrl)).text(), /has been approved/));
   await page.goto(await mailedLink('karen.jones@acme.example'));
+  await click(page, 'Log in');
   await goThroughProvider(page, 'Log in with Acme ID', 'Karen Jones');
-  assert.match(await account(page), /Karen Jones/);
+  assert.match(await home(page), /Karen Jones/);
 });
 
 test('a taken port is named, with the remedy', async (t) => {

@@ -41,13 +41,13 @@ test('an operator finds a paused login and a broken one in the Temporal UI, read
     '"backend": "orbit"',
   );
   await paused.getByLabel('Email address').fill('late@example.test');
-  await paused.getByRole('button').click();
+  await paused.getByRole('button', { name: 'Continue' }).click();
   await paused.getByText('This was cancelled.').waitFor();
 
   const broken = await (await chromium.newContext()).newPage();
   await broken.goto(`${example.url}/login/email/`);
   await broken.getByLabel('Email address').fill('broken@example.test');
-  await broken.getByRole('button').click();
+  await broken.getByRole('button', { name: 'Continue' }).click();
   await readAndCancel(
     'SocialAuthBackend="email" AND SocialAuthStatus="retrying" AND SocialAuthStep="mail_validation"',
     'Retry mail_validation after mail_unavailable',

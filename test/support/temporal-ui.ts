@@ -9,7 +9,7 @@ export const startExampleWithoutMail = (smtpPort = 1) =>
 /** Takes a login with Orbit to the form that asks for an address, and gives the person's page. */
 export async function pauseAtEmailForm(chromium, example, name) {
   const page = await (await chromium.newContext()).newPage();
-  await page.goto(example.url);
+  await page.goto(`${example.url}/login/`);
   await goThroughProvider(page, 'Log in with Orbit', name);
   await page.getByLabel('Email address').waitFor();
   return page;
