@@ -2,7 +2,9 @@
 import assert from 'node:assert/strict';
 import { setTimeout as sleep } from 'node:timers/promises';
 import fc from 'fast-check';
+import { deletionIdOf } from '#dist/src/accounts/deletion/starting';
 import { eventually } from '../support/helpers.ts';
+import { formsIn } from '../support/pages.ts';
 import { assertInvariants, assertNoTrace } from './invariants.ts';
 import { answer, judgeReply } from './logins.ts';
 import { profileOf } from './model.ts';
@@ -15,6 +17,7 @@ const aProvider = fc.constantFrom(...providers);
 const aPick = fc.nat(5);
 const mostly = fc.constantFrom(true, true, true, false);
 const pick = (list, index) => list[index % list.length];
+const providerOf = ({ profile }) => profile.sub.split('-').at(-1);
 const isAtForm = ({ form }) => form !== undefined;
 
 export async function logIn(model, world, browser, provider, isHonest = true) {
@@ -25,7 +28,7 @@ export async function logIn(model, world, browser, provider, isHonest = true) {
 
 export async function sendForm(model, world, browser) {
   const { form } = browser;
-  const reply = await world.jarOf(browser).request(`/complete/${form.profile.sub.split('-').at(-1)}/`, {
+  const reply = await world.jarOf(browser).request(`/complete/${providerOf(form)}/`, {
     form: { accept: '1' },
   });
   if (!form.isOver && !form.hasLostSession && !model.userOf(browser))
@@ -97,6 +100,66 @@ const actions = {
     takes: [aPick],
     when: (model) => model.browsers.some(isAtForm),
     run: (model, world, index) => sendForm(model, world, pick(model.browsers.filter(isAtForm), index)),
+  },
+
+  cancelForm: {
+    weight: 2,
+    takes: [aPick],
+    when: (model) => model.browsers.some(isAtForm),
+    async run(model, world, index) {
+      const browser = pick(model.browsers.filter(isAtForm), index);
+      const { error } = await world
+        .jarOf(browser)
+        .request(`/complete/${providerOf(browser.form)}/cancel/`, { form: {} });
+      assert.equal(error, undefined, 'Cancel leads back, whatever has become of the run');
+      await leaveForm(world, browser);
+    },
+  },
+
+  /** The page stays open in its tab, whatever the browser does next. */
+  openAccountPage: {
+    weight: 3,
+    takes: [aPick],
+    when: (model) => model.browsers.some((browser) => model.userOf(browser)),
+    async run(model, world, index) {
+      const browser = pick(
+        model.browsers.filter((one) => model.userOf(one)),
+        index,
+      );
+      const page = await world.jarOf(browser).request('/account/');
+      const own = [...model.links].filter(([, tag]) => tag === browser.tag);
+      assert.equal(
+        providers.flatMap((name) => formsIn(page, `disconnect-${name}`)).length,
+        own.length,
+        'it lists the finished links',
+      );
+      browser.accountPage = { page, tag: browser.tag };
+    },
+  },
+
+  sendAccountForm: {
+    weight: 5,
+    takes: [aPick, fc.boolean()],
+    when: (model) => model.browsers.some(({ accountPage }) => accountPage),
+    async run(model, world, index, deletes) {
+      const browser = pick(
+        model.browsers.filter(({ accountPage }) => accountPage),
+        index,
+      );
+      const [{ page, tag }, jar] = [browser.accountPage, world.jarOf(browser)];
+      const [{ action, hidden }] = formsIn(page, 'delete-account');
+      const user = (await world.users()).find((one) => one.tag === tag);
+      const { generation = 0 } =
+        (await world.db.collection('social_auth_accounts').findOne({ _id: String(user?._id) })) ?? {};
+      const { error } = await jar.request(deletes ? action : '/account/end-sessions/', { form: hidden });
+      if (error) return assert.equal(error, model.userOf(browser) ? 'session_changed' : 'login_required');
+      assert.equal(model.userOf(browser), tag, 'a form acts on the account that it was shown for, or on none');
+      if (!deletes) return model.endSessions(tag, browser);
+      await world.ended(deletionIdOf({ userId: String(user._id), generation }));
+      model.delete(user);
+      await leaveForm(world, browser);
+      await assertNoTrace(world, user);
+    },
   },
 
   answer: {

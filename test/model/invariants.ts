@@ -13,8 +13,12 @@ export async function assertInvariants(model, world) {
   const tagOf = (id) => users.find(({ _id }) => String(_id) === String(id))?.tag;
 
   for (const browser of model.browsers.filter((one) => one.tag || one.wasIn)) {
-    const user = await world.jarOf(browser).user();
-    assert.equal(user?.tag, model.userOf(browser), 'a browser has the session that it was given, and no other');
+    const { location, body } = await world.jarOf(browser).request('/members');
+    assert.equal(
+      location ? undefined : body,
+      model.userOf(browser),
+      'a browser has the session that it was given, and no other',
+    );
     browser.wasIn = true;
   }
   assert.deepEqual(

@@ -140,15 +140,19 @@ export async function startSite(drawn) {
         forceEmailValidation: config.forceEmailValidation,
         fuseSteps: config.fuseSteps,
         revokeTokensOnDisconnect: true,
+        loginPage: true,
+        accountPage: true,
         ...(config.oneSession && { onLogin: ({ user, req }) => app.auth.endSessions(user, { except: req }) }),
       };
     },
     {
       routes: (site, auth) =>
-        site.post('/log-in-as/:tag', async (req, res) => {
-          const user = await auth.models.User.findOne({ tag: req.params.tag });
-          res.json(await auth.login(req, user).catch(({ code }) => ({ error: code })));
-        }),
+        site
+          .get('/members', auth.requireLogin(), (req, res) => res.send(auth.userOf(req).tag))
+          .post('/log-in-as/:tag', async (req, res) => {
+            const user = await auth.models.User.findOne({ tag: req.params.tag });
+            res.json(await auth.login(req, user).catch(({ code }) => ({ error: code })));
+          }),
     },
   );
   return { ...app, drawn: config, journal, close: () => app.close().then(() => connection.close()) };
