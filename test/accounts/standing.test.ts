@@ -9,8 +9,10 @@ import { countLinks, gate, loggedIn, sharedApp, someone } from '../support/helpe
 
 /** For each route and each method of `auth`: the ways in that it opens, as `ways` names them. */
 const routes = {
+  account: ['the account page'],
   'back-channel-logout': [],
   callback: ['a login', 'a step that gives the user', 'associate_by_email', 'a legacy uid'],
+  cancel: [],
   complete: ['a paused login'],
   disconnect: ['currentUser'],
   email: ['a mailed link'],
@@ -18,6 +20,7 @@ const routes = {
   'id-token': ['an ID token'],
   login: ['linking', 'currentUser'],
   'login-code': ['a login code'],
+  'login-page': [],
   logout: [],
   'mailed-link': ['a mailed link'],
   pending: ['a paused login'],
@@ -26,6 +29,9 @@ const routes = {
 const methods = {
   router: [],
   loadUser: ['a session'],
+  requireLogin: ['requireLogin', "requireLogin's currentUser"],
+  userOf: [],
+  sameSiteOnly: [],
   models: [],
   backendsFor: ["a legacy uid's link"],
   getAccessToken: [],
@@ -66,15 +72,18 @@ describe('the gate', () => {
       // The links stay for as long as `keep_row` is held, and the row for good, as where users are anonymised.
       deletePipeline: defaultDeletePipeline.without('remove_user').before('end_runs', keepRow),
       protectedUserFields: ['fullname'],
+      accountPage: true,
       loginCodeRedirects: ['myapp://done'],
       onLogin: ({ user }) => ({ id: user.id }),
       currentUser: (req) => req.get('x-user') && { _id: req.get('x-user') },
     }),
     {
       routes: (site, auth) =>
-        site.post('/as/:id', async (req, res) =>
-          res.json(await auth.login(req, await auth.models.User.findById(req.params.id)).catch(() => ({}))),
-        ),
+        site
+          .get('/members', auth.requireLogin(), (req, res) => res.send(auth.userOf(req).id))
+          .post('/as/:id', async (req, res) =>
+            res.json(await auth.login(req, await auth.models.User.findById(req.params.id)).catch(() => ({}))),
+          ),
     },
   );
 
@@ -90,6 +99,16 @@ describe('the gate', () => {
   /** Each says whether it got in. One with `begin` is begun while the user is active, which a new user never was. */
   const ways = {
     'a session': { begin: ({ browser }) => browser, enter: (user, browser) => isIn(browser, user) },
+    requireLogin: {
+      begin: ({ browser }) => browser.clone(),
+      enter: async ({ id }, browser) => (await browser.request('/members')).body === id,
+    },
+    "requireLogin's currentUser": {
+      enter: async ({ id }) => (await app.browser().request('/members', { headers: { 'x-user': id } })).body === id,
+    },
+    'the account page': {
+      enter: async ({ id }) => (await app.browser().request('/account/', { headers: { 'x-user': id } })).status === 200,
+    },
     'a paused login': {
       async begin({ person }) {
         const browser = app.browser();

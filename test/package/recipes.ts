@@ -4,6 +4,8 @@ import { createHash } from 'node:crypto';
 import { readFile, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { samplesIn } from '../docs/samples.ts';
+import { launchChromium } from '../support/chromium.ts';
+import { startPartner, submit } from '../support/pages.ts';
 import { env, logIn, newBrowser, run, startNode } from './harness.ts';
 
 const page = 'docs/recipes.md';
@@ -12,21 +14,43 @@ const assertGreeted = async (browser, hello, request?) =>
 
 /** By the file to run. Each gets a browser, and a way to restart the app. */
 const checks = {
-  async 'protect.mjs'(browser) {
-    const { location } = await browser.request('/?page=2');
-    assert.equal((await logIn(browser, { name: 'ada' }, location)).location, '/?page=2');
-    await assertGreeted(browser, 'ada');
-  },
   async 'pages.mjs'(browser) {
-    const press = async (label) => {
-      const [, action] = new RegExp(`action="([^"]*)"><button>${label}`).exec((await browser.request('/')).body);
-      return browser.request(action, { form: {} });
-    };
-    assert.match((await press('Log in with local')).location, /\/authorize\?/);
-    await logIn(browser, { name: 'grace' });
-    assert.equal((await press('Disconnect local')).error, 'last_login_method');
-    await press('Log out');
-    assert.match((await browser.request('/')).body, /<h1>Log in/);
+    const inGerman = { headers: { 'accept-language': 'de' } };
+    const { location } = await browser.request('/?page=2');
+    assert.match((await browser.request(location, inGerman)).body, /Fernhill Books.*Mit local anmelden/s);
+    const sent = await submit(browser, await browser.request(location), 'login-local');
+    const consent = await fetch(sent.location, {
+      method: 'POST',
+      body: new URLSearchParams({ name: 'grace' }),
+      redirect: 'manual',
+    });
+    await browser.request(consent.headers.get('location'));
+    // The README's config asks each new user for their country.
+    assert.equal((await browser.request('/complete/local/', { form: { country: 'NL' } })).location, '/?page=2');
+    await assertGreeted(browser, 'grace');
+    assert.match((await browser.request('/account/', inGerman)).body, /Ihr Konto.*grace/s);
+    await submit(browser, await browser.request('/account/'), 'logout');
+    assert.equal((await browser.request('/')).location, '/login/?next=%2F');
+    assert.ok(
+      samplesIn(page)
+        .find(({ name }) => name === 'pages.mjs')
+        .code.split('\n').length < 20,
+    );
+  },
+  async 'popup.mjs'() {
+    const chromium = await launchChromium();
+    try {
+      const tab = await (await chromium.newContext({ extraHTTPHeaders: { 'x-forwarded-proto': 'https' } })).newPage();
+      await tab.goto(env.PARTNER_URL);
+      const frame = tab.frameLocator('iframe');
+      await tab.waitForLoadState('networkidle');
+      const [popup] = await Promise.all([tab.waitForEvent('popup'), frame.getByRole('button').click()]);
+      await popup.getByLabel('Name').fill('hedy');
+      await popup.getByRole('button').click();
+      await frame.getByText('{"hello":"hedy"}').waitFor();
+    } finally {
+      await chromium.close();
+    }
   },
   async 'store.mjs'(browser, restart) {
     await logIn(browser, { name: 'alan' });
@@ -71,6 +95,7 @@ export async function checkRecipes(t, folder) {
   await run(folder, 'npm', 'install', ...packages);
   await run(folder, ...(/^npx tsc .*/m.exec(text)[0].split(' ') as [string]));
 
+  env.PARTNER_URL = await startPartner(t, () => `http://localhost:${env.PORT}/`);
   for (const [file, check] of Object.entries(checks)) {
     await t.test(`the recipe ${file}`, async (inner) => {
       const { child } = await startNode(inner, folder, ['--env-file=.env', file], env.PORT);

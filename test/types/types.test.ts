@@ -20,3 +20,7 @@ test('the error for a misplaced step says what to do', async () => {
 test('the example compiles', async () => {
   assert.equal(await typeErrors('examples/site/server.ts', 'examples/spa/api.ts'), '');
 });
+
+test('a translation with a missing key or placeholder does not compile', async () => {
+  assert.equal(await typeErrors('test/types/translations.ts'), '');
+});

@@ -1,4 +1,5 @@
 import assert from 'node:assert/strict';
+import { createRequire } from 'node:module';
 import { test } from 'node:test';
 import { execute } from '../support/cli.ts';
 
@@ -16,4 +17,15 @@ test("importing the package loads neither Temporal's client, nor a worker's or a
     ]);
   assert.equal((await importing('durable-social-auth')).stderr, '');
   assert.match((await importing('durable-social-auth/worker')).stderr, /loads /);
+});
+
+test("each entry point's CommonJS twin has its names, for whoever imports that", async () => {
+  for (const entry of ['', '/backends', '/steps', '/worker', '/testing'].map((path) => `durable-social-auth${path}`)) {
+    const {
+      default: _whole,
+      'module.exports': _same,
+      ...named
+    } = await import(createRequire(import.meta.url).resolve(entry));
+    assert.deepEqual(Object.keys(named), Object.keys(await import(entry)), entry);
+  }
 });

@@ -1,0 +1,96 @@
+// Every built-in page and mail, each got as a person gets it, for Chromium to show.
+import { defaultPipeline, step } from 'durable-social-auth';
+import { discord, email, github, google, linkedin } from 'durable-social-auth/backends';
+import { startTestApp } from 'durable-social-auth/testing';
+import { gate, someone, waitOut } from './helpers.ts';
+import { submit } from './pages.ts';
+
+const logo = `<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 32 32" width="32" height="32"><rect width="32" height="32" rx="8" fill="#2c5a3f"/><path d="M8 24C8 13 14 8 24 8c0 10-5 16-16 16z" fill="#cfe8d5"/></svg>`;
+const userAgents = [
+  'Mozilla/5.0 (Android 14; Mobile; rv:130.0) Gecko/130.0 Firefox/130.0',
+  'Mozilla/5.0 (Macintosh; Intel Mac OS X 10_15_7) AppleWebKit/605.1.15 (KHTML, like Gecko) Version/18.0 Safari/605.1.15',
+];
+
+/** A branded site with every page on. A person who is `slow` never gets in. */
+export async function startGallery(moreConfig = {}) {
+  const held = gate();
+  const slow = step(({ response }) => (response.slow ? held.pass() : undefined), { name: 'slow', timeout: '5m' });
+  const keys = { clientId: 'id', clientSecret: 'secret' };
+  const app = await startTestApp(
+    ({ backend }) => ({
+      backends: [
+        backend('acme', { title: 'Acme ID' }),
+        ...[google, github, discord, linkedin].map((real) => real(keys)),
+        email(),
+      ],
+      pipeline: defaultPipeline.before('get_username', slow, 'require_email'),
+      brand: { name: 'Fernhill Books', logoUrl: '/logo.svg', color: '#2c5a3f' },
+      languages: ['en', 'de', 'fr', 'es', 'pt', 'ja', 'zh', 'ar'],
+      loginPage: true,
+      accountPage: true,
+      responseTimeout: '3s',
+      ...moreConfig,
+    }),
+    { before: (site) => site.get('/logo.svg', (_req, res) => res.type('svg').send(logo)) },
+  );
+  const close = () => {
+    held.open();
+    return app.close();
+  };
+  return { ...app, close };
+}
+
+/** A browser that asks for one language. */
+export function browserIn(app, language, moreHeaders = {}) {
+  const browser = app.browser();
+  const request = browser.request.bind(browser);
+  browser.request = (url, options = {}) =>
+    request(url, { ...options, headers: { 'accept-language': language, ...moreHeaders, ...options.headers } });
+  return browser;
+}
+
+/** The replies with each page, by a name. The mail is among them. */
+export async function everyPage(app, language, person = someone()) {
+  const [phone, laptop] = userAgents.map((agent) => browserIn(app, language, { 'user-agent': agent }));
+  const follow = async (browser, reply) => browser.request((await waitOut(browser, reply)).location);
+  const pages = {};
+  pages.askEmail = await follow(phone, phone.login({ ...person, email: undefined }));
+  pages.askEmailAgain = await follow(phone, submit(phone, pages.askEmail, 'email', { email: 'no address' }));
+  await follow(phone, submit(phone, pages.askEmail, 'cancel'));
+
+  pages.askEmailFirst = await phone.request('/login/email/');
+  pages.emailSent = await follow(phone, submit(phone, pages.askEmailFirst, 'email', { email: person.email }));
+  pages.emailNotSent = await follow(phone, submit(phone, pages.emailSent, 'email', { email: 'no address' }));
+  const mail = await app.nextMail();
+  pages.mail = { body: mail.html, headers: new Headers() };
+  pages.confirmEmail = await laptop.request(mail.link);
+  await submit(phone, pages.emailSent, 'cancel');
+  pages.error = await laptop.request(mail.link);
+
+  for (const browser of [phone, laptop]) await waitOut(browser, browser.login(person));
+  pages.link = await laptop.request('/login/github/');
+  pages.account = await laptop.request('/account/');
+  pages.refusedUnlink = await waitOut(laptop, submit(laptop, pages.account, 'disconnect-acme'));
+  await phone.logout();
+  pages.login = await phone.request('/login/');
+  pages.loginAgain = await phone.request('/login/?error=access_denied');
+  pages.deleted = await follow(laptop, submit(laptop, pages.account, 'delete-account'));
+  return pages;
+}
+
+/** The waiting page. It takes `responseTimeout` to get. */
+export function waitingPage(app, language) {
+  return browserIn(app, language).login(someone({ slow: true }));
+}
+
+/** Shows a reply in a tab, at the site's address and under its own policy. It does not refresh. */
+export async function show(tab, app, { body, headers }) {
+  const policy = headers.get('content-security-policy');
+  const reply = {
+    body,
+    contentType: 'text/html; charset=utf-8',
+    headers: policy ? { 'content-security-policy': policy } : {},
+  };
+  await tab.route(`${app.url}/shown`, (route) => route.fulfill(reply), { times: 1 });
+  await tab.goto(`${app.url}/shown`);
+}
