@@ -8,6 +8,7 @@ import { shownText } from '../../src/base/text.js';
 import { lookOf } from '../../src/config/brand.js';
 import { validationMail } from '../../src/mail/contents.js';
 import { isRejectedAddress, sendMail } from '../../src/mail/mailer.js';
+import type { Language } from '../../src/messages/language.js';
 import type { Details, StepArguments } from '../../src/pipeline/arguments.js';
 import { type Notice, toPage } from '../../src/pipeline/notices.js';
 import { redirect } from '../../src/pipeline/step.js';
@@ -133,14 +134,15 @@ function correctAddress(
 
 async function sendCode(email: string, args: StepArguments, context: BuiltInContext): Promise<Notice | undefined> {
   const { storage, keyring, backend, call, run } = context;
-  const [{ Code }, { language, resumeUrl }] = [storage.models, args.strategy];
+  const [{ Code }, { resumeUrl }] = [storage.models, args.strategy];
+  const language = context.languages.get(args.strategy.language);
   const code = codeFor(keyring, run, email);
   // A retry sends the mail that was already counted.
   if (call.attempt === 1 && (await storage.rateLimits.take('mails', emailKey(email) ?? email)) > 0)
     return 'rate_limited';
 
   const isProviders = backend.protocol.kind !== 'email';
-  const identity = isProviders ? describeIdentity(args) : '';
+  const identity = isProviders ? describeIdentity(args, language) : '';
   const firstBrowserOnly =
     Boolean(args.user && !args.isNew) ||
     (isProviders &&
@@ -150,7 +152,16 @@ async function sendCode(email: string, args: StepArguments, context: BuiltInCont
   await Code.updateMany({ run }, { $min: { expiresAt: new Date() } });
   await Code.updateOne(
     { code: hashCode(code) },
-    { email, expiresAt, run, turn: call.turn, backend: backend.name, identity, firstBrowserOnly, language },
+    {
+      email,
+      expiresAt,
+      run,
+      turn: call.turn,
+      backend: backend.name,
+      identity,
+      firstBrowserOnly,
+      language: language.tag,
+    },
     { upsert: true },
   );
   try {
@@ -161,7 +172,7 @@ async function sendCode(email: string, args: StepArguments, context: BuiltInCont
     else {
       const validation = { email, link: `${resumeUrl}?verification_code=${code}`, expiresAt, account };
       const look = lookOf(context.settings.brand, resumeUrl);
-      await sendMail(context.settings, email, validationMail(look, context.languages.get(language), validation));
+      await sendMail(context.settings, email, validationMail(look, language, validation));
     }
   } catch (error) {
     if (!isRejectedAddress(error)) throw error;
@@ -176,12 +187,15 @@ async function sendCode(email: string, args: StepArguments, context: BuiltInCont
 }
 
 /** The provider account, as its owner would recognise it and a stranger would not. */
-function describeIdentity({ details, uid }: StepArguments): string {
+function describeIdentity({ details, uid }: StepArguments, { t }: Language): string {
   const short = (value: unknown) => shownText(value, maxIdentityLength);
   const [name, id = '?'] = [short(details.username) ?? short(details.fullname), short(uid)];
   const lettersOf = (text: string) => text.replace(/[^\p{L}\p{N}]/gu, '').toLowerCase();
   if (!name) return id;
-  return lettersOf(name) === lettersOf(id) ? name : `${name} (${id})`;
+  // Anyone can take a full name, so only a username stands for an id that spells the same.
+  return name === short(details.username) && lettersOf(name) === lettersOf(id)
+    ? name
+    : t('common.identity', { name, id });
 }
 
 async function acceptProof(

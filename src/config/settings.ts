@@ -24,9 +24,9 @@ export const envPrefix = 'SOCIAL_AUTH_';
 const newerSettings = [
   'maxRunsInFlight',
   'brand',
+  'messages',
   'languages',
   'language',
-  'messages',
   'loginPage',
   'accountPage',
   'routerPath',
@@ -42,6 +42,33 @@ export function appSources(config: SocialAuthConfig, env: Environment): Source[]
 
 /** Checks a configuration, and fills it in from the environment and the defaults. */
 export function readSettings(config: SocialAuthConfig, env: Environment): Settings {
+  try {
+    return readStrictly(config, env);
+  } catch {
+    return readAroundAppsOwn(config, env);
+  }
+}
+
+/** Takes the newer settings' variables one by one, and leaves to the app any that cannot be used. Another mistake is thrown. */
+function readAroundAppsOwn(config: SocialAuthConfig, env: Environment): Settings {
+  const variables = newerSettings.map((name) => envPrefix + constantCase(name)).filter((name) => env[name]);
+  const taken = { ...env, ...Object.fromEntries(variables.map((name) => [name, ''])) };
+  let settings = readStrictly(config, taken);
+  for (const name of variables) {
+    try {
+      settings = readStrictly(config, { ...taken, [name]: env[name] });
+      taken[name] = env[name];
+    } catch (error) {
+      warnSparingly(
+        settings.logger,
+        `${name} is taken for a variable of your own, and sets nothing: ${messageOf(error)}`,
+      );
+    }
+  }
+  return settings;
+}
+
+function readStrictly(config: SocialAuthConfig, env: Environment): Settings {
   if (!isPlainObject(config)) throw configError('The config must be an object: export default defineConfig({ … }).');
   const shape = { ...appSettings, ...backendSettings };
   const misplaced = Object.keys(ownBackendSettings).find((name) => name in config);
@@ -50,11 +77,7 @@ export function readSettings(config: SocialAuthConfig, env: Environment): Settin
   refuseUnknown(config, Object.keys(shape), 'the config');
   // With tenants' providers, an app may have none of its own.
   const backends = config.findBackend ? list(backendEntry).default([]) : shape.backends;
-  const appsOwn = appsOwnVariables(env);
-  const sources = appSources(config, { ...env, ...Object.fromEntries(appsOwn.map(({ variable }) => [variable, ''])) });
-  const { baseUrl: baseUrls, temporal, mail, ...settings } = read({ ...shape, backends }, sources);
-  for (const { problem } of appsOwn)
-    warnSparingly(settings.logger, `${problem} It is taken for a variable of your own, and sets nothing.`);
+  const { baseUrl: baseUrls, temporal, mail, ...settings } = read({ ...shape, backends }, appSources(config, env));
   checkLanguages(settings.languages, settings.messages, settings.logger);
   if (settings.frameAncestors.length > 0 && !baseUrls.every(isSecure))
     throw configError('frameAncestors needs an https: baseUrl, as a frame keeps only secure cookies.');
@@ -72,18 +95,6 @@ export function readSettings(config: SocialAuthConfig, env: Environment): Settin
     ]),
     mail: read(mailSettings, [inCode(mail, 'mail.'), inEnvironment(env, `${envPrefix}MAIL_`)]),
   };
-}
-
-/** The variables that have a newer setting's name, and a value that it cannot take. */
-function appsOwnVariables(env: Environment): { variable: string; problem: string }[] {
-  return newerSettings.flatMap((name) => {
-    try {
-      read({ [name]: appSettings[name] }, [inEnvironment(env, envPrefix)]);
-      return [];
-    } catch (error) {
-      return { variable: envPrefix + constantCase(name), problem: messageOf(error) };
-    }
-  });
 }
 
 /** `strategy.setting`: a known setting by its name in code or in the environment, or else a variable of the app's own. */

@@ -13,7 +13,7 @@ import type { Result } from './result.js';
 import type { Site } from './site.js';
 
 /** Whom `requireLogin` let through by `currentUser`. `req.user` is then the app's to set, and may be missing. */
-const appsOwnUsers = new WeakMap<Request, User>();
+const appsOwnUsers = new WeakMap<Request, User | undefined>();
 
 /** Sets `req.user`. */
 export function userLoader(site: Site): RequestHandler {
@@ -27,7 +27,7 @@ export function requireLogin(site: Site, ...unexpected: unknown[]): RequestHandl
   return guard(site, async (req) => {
     const user = await findUser(site, req);
     if (!user) return { kind: 'loginRequired', next: pageOf(site, req) };
-    if (user !== req.user) appsOwnUsers.set(req, user);
+    appsOwnUsers.set(req, user === req.user ? undefined : user);
     return undefined;
   });
 }
@@ -57,7 +57,7 @@ function guard(site: Site, check: (req: Request) => Promise<Result | undefined>)
       .catch(asResult)
       .then((result) =>
         result
-          ? reply(site, req, res, { ...result, isLoggedIn: Boolean(req.user) && result.kind === 'error' })
+          ? reply(site, req, res, { ...result, backend: '', isLoggedIn: Boolean(req.user) && result.kind === 'error' })
           : next(),
       )
       .catch(next);
@@ -67,6 +67,8 @@ function guard(site: Site, check: (req: Request) => Promise<Result | undefined>)
 /** The page to come back to after a login. A form cannot be sent again by a redirect, so for one it is the form's page. */
 function pageOf({ settings }: Site, req: Request): string | undefined {
   const { baseUrl } = hostOf(req, settings.baseUrls);
-  const page = ['GET', 'HEAD'].includes(req.method) ? prefixOf(baseUrl, req.originalUrl) : req.get('referer');
-  return safeNext(page, baseUrl, []);
+  const asked = req.originalUrl.replace(/^[^?]*/, (path) => prefixOf(baseUrl, path));
+  const page = ['GET', 'HEAD'].includes(req.method) ? asked : req.get('referer');
+  // Browsers send a query's backslash as it is.
+  return safeNext(page?.replaceAll('\\', '%5C'), baseUrl, []);
 }

@@ -28,6 +28,8 @@ export interface Circumstances {
   next?: string;
   /** That run's language, which goes before the request's. */
   language?: string;
+  /** A failure is not to be sent on to `loginErrorUrl`. */
+  isAnsweredInPlace?: boolean;
   /** Someone was logged in as the request came. */
   isLoggedIn?: boolean;
   /** Where a failure is reported in place of that page. */

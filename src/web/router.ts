@@ -2,8 +2,8 @@ import { type Request, type RequestHandler, type Response, Router } from 'expres
 import { isSecure } from '../config/values.js';
 import { type Browser, type BrowserStores, openBrowser } from './browser/index.js';
 import { callOnLogin } from './browser/on-login.js';
+import { Tickets } from './browser/tickets.js';
 import { noteStart, updateBrowser } from './browser/update.js';
-import { assertSameViewer } from './browser/viewer.js';
 import { userLoader } from './middleware.js';
 import { reply } from './replies/index.js';
 import { readData } from './request/body.js';
@@ -21,6 +21,7 @@ import { fieldsToStore, login } from './routes/login.js';
 import { loginCode } from './routes/login-code.js';
 import { loginPage } from './routes/login-page.js';
 import { logout } from './routes/logout.js';
+import { resultOfStaleForm } from './routes/marks.js';
 import { pending } from './routes/pending.js';
 import type { Site } from './site.js';
 
@@ -51,7 +52,9 @@ export function createRouter(site: Site): Router {
   add(['get'], '/complete/:backend/waiting', pending);
   add(['get'], '/complete/:backend/email', askEmailPage);
   add(['get'], '/complete/:backend/email-sent', emailSentPage);
-  add(['post'], '/complete/:backend/cancel', cancel);
+  router.post('/complete/:backend/cancel', (req, res, next) =>
+    namesOwnBackend(site, req) ? serve(site, req, res, cancel).catch(next) : next(),
+  );
   add(['get', 'post'], ['/disconnect', '/disconnect/:backend', '/disconnect/:backend/:id'], disconnect);
   add(['post'], '/logout', logout);
   router.post('/logout/:backend', (req, res, next) =>
@@ -100,6 +103,12 @@ function openToFrontEnds({ settings }: Site): RequestHandler {
   };
 }
 
+/** With any other name, the path is the app's own. */
+function namesOwnBackend(site: Site, req: Request): boolean {
+  const name = String(req.params.backend);
+  return site.backends.get(name) !== undefined || new Tickets(site, req).current?.backend === name;
+}
+
 /** Any other POST below `/logout/` is the app's own, and one that names no backend keeps its body unread. */
 async function hasLogoutToken(site: Site, req: Request, res: Response): Promise<boolean> {
   const name = String(req.params.backend);
@@ -124,10 +133,12 @@ export async function serve(
     const browser = await openBrowser(site, req);
     isLoggedIn = browser.userId !== undefined;
     const request = await readRequest(site, req, res, data);
-    assertSameViewer(request.data, browser);
     // Before the route, as a login by email starts its run at once, and its steps read these.
     if (toStore) browser.session.apply({ set: await toStore(request, site), remove: [] });
-    result = await resultOf({ isLoggedIn }, () => route(request, browser, site));
+    result = await resultOf(
+      { isLoggedIn },
+      () => resultOfStaleForm(request, browser, site) ?? route(request, browser, site),
+    );
     const fromOnLogin = await apply(site, browser, result);
     await reply(site, req, res, result, fromOnLogin);
   } catch (error) {

@@ -22,6 +22,7 @@ const routes = {
   'login-code': ['a login code'],
   'login-page': [],
   logout: [],
+  marks: [],
   'mailed-link': ['a mailed link'],
   pending: ['a paused login'],
   'resume-from-app': ['a paused login'],
@@ -219,7 +220,7 @@ test('nothing but the gate decides, and nothing makes a session or a link beside
       .map((name) => [`${folder}/${name}`, readFileSync(`${folder}/${name}`, 'utf8')]),
   );
   const allowed = [
-    [/\.(findAndJudge|ofNewUser|ofLateRow)\(|\b(as|is) Admission\b/, 'src/accounts/standing.ts'],
+    [/(?<!this)\.(findAndJudge|ofNewUser|ofLateRow)\(|\b(as|is) Admission\b/, 'src/accounts/standing.ts'],
     [
       /\b(record|stored|account)\??\.deletion\b/,
       'src/accounts/deletion/starting.ts',

@@ -48,7 +48,7 @@ test("they come from the environment too, and an app's own variable of such a na
     ['BRAND', 'LOGIN_PAGE', 'MESSAGE'].map((name) => setting(name)),
     ['acme', '/sign-in', 'hello'],
   );
-  assert.match(warnings.join('\n'), /^SOCIAL_AUTH_BRAND must be.*\nSOCIAL_AUTH_LOGIN_PAGE must be.*of your own/);
+  assert.match(warnings.join('\n'), /^SOCIAL_AUTH_BRAND is taken for.*an object.*\nSOCIAL_AUTH_LOGIN_PAGE is taken/);
 });
 
 test("a button's text has a contrast of 4.5 on any colour", () => {

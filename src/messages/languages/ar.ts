@@ -73,6 +73,7 @@ export default translation({
   'common.back': 'العودة إلى {site}',
   'common.emailAddress': 'عنوان البريد الإلكتروني',
   'common.emailBackend': 'البريد الإلكتروني',
+  'common.identity': '{name} (المعرّف {id})',
   'common.link': 'ربط {provider}',
 
   'errorPage.title': 'لم تنجح العملية',

@@ -80,6 +80,7 @@ export default translation({
   'common.back': 'Zurück zu {site}',
   'common.emailAddress': 'E-Mail-Adresse',
   'common.emailBackend': 'E-Mail',
+  'common.identity': '{name} (ID {id})',
   'common.link': '{provider} verknüpfen',
 
   'errorPage.title': 'Das hat nicht geklappt',

@@ -71,6 +71,7 @@ export default {
   'common.back': 'Back to {site}',
   'common.emailAddress': 'Email address',
   'common.emailBackend': 'Email',
+  'common.identity': '{name} (id {id})',
   'common.link': 'Link {provider}',
 
   'errorPage.title': 'That did not work',

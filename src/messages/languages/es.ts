@@ -76,6 +76,7 @@ export default translation({
   'common.back': 'Volver a {site}',
   'common.emailAddress': 'Dirección de correo',
   'common.emailBackend': 'Correo electrónico',
+  'common.identity': '{name} (ID {id})',
   'common.link': 'Vincular {provider}',
 
   'errorPage.title': 'No ha funcionado',

@@ -76,6 +76,7 @@ export default translation({
   'common.back': 'Retour à {site}',
   'common.emailAddress': 'Adresse e-mail',
   'common.emailBackend': 'E-mail',
+  'common.identity': '{name} (identifiant {id})',
   'common.link': 'Associer {provider}',
 
   'errorPage.title': 'Cela n’a pas fonctionné',

@@ -76,6 +76,7 @@ export default translation({
   'common.back': '{site} に戻る',
   'common.emailAddress': 'メールアドレス',
   'common.emailBackend': 'メール',
+  'common.identity': '{name}（ID: {id}）',
   'common.link': '{provider} を連携',
 
   'errorPage.title': 'うまくいきませんでした',

@@ -76,6 +76,7 @@ export default translation({
   'common.back': 'Voltar para {site}',
   'common.emailAddress': 'Endereço de e-mail',
   'common.emailBackend': 'E-mail',
+  'common.identity': '{name} (ID {id})',
   'common.link': 'Vincular {provider}',
 
   'errorPage.title': 'Não deu certo',

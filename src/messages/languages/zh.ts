@@ -73,6 +73,7 @@ export default translation({
   'common.back': '返回 {site}',
   'common.emailAddress': '电子邮箱地址',
   'common.emailBackend': '电子邮件',
+  'common.identity': '{name}（ID：{id}）',
   'common.link': '关联 {provider}',
 
   'errorPage.title': '操作未成功',

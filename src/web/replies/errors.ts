@@ -8,7 +8,7 @@ import type { App } from '../../setup/app.js';
 import { asOutage } from '../../storage/outage.js';
 import { returnUrl } from '../request/front-end.js';
 import { wantsJson } from '../request/headers.js';
-import { backUrlOf, loginUrlOf, mountOf, startAgainUrlOf, withNext } from '../request/places.js';
+import { backUrlOf, isPageOf, loginUrlOf, mountOf, startAgainUrlOf, withNext } from '../request/places.js';
 import { withParameter } from '../request/urls.js';
 import type { Circumstances } from '../result.js';
 import type { Audience, HttpReply } from './send.js';
@@ -18,7 +18,7 @@ export function problemReply(
   { settings: appSettings, backends }: App,
   { req, language }: Audience,
   { code, message, isForPerson }: Pick<Problem, 'code' | 'message' | 'isForPerson'>,
-  { backend = String(req.params?.backend), next, frontEnd, run, isLoggedIn }: Circumstances,
+  { backend = String(req.params?.backend), next, frontEnd, run, isLoggedIn, isAnsweredInPlace }: Circumstances,
   reference = run ?? '',
 ): HttpReply {
   const headers = { 'social-auth-reference': reference };
@@ -29,11 +29,12 @@ export function problemReply(
     (frontEnd && returnUrl(frontEnd, 'error', code)) ||
     (code === 'inactive_user' && settings.inactiveUserUrl) ||
     errorUrl;
-  if (elsewhere && (isForPerson || kind === 'failure') && !wantsJson(req)) return { redirect: elsewhere, headers };
+  const mount = mountOf(appSettings, req);
+  const mayLeave = (isForPerson || kind === 'failure') && !isAnsweredInPlace && !wantsJson(req);
+  if (elsewhere && mayLeave && !isPageOf(req, elsewhere, mount)) return { redirect: elsewhere, headers };
 
   const hasOwnWords = isForPerson && message !== sentenceOf(code);
   const sentence = (hasOwnWords ? language.find(`app.${code}`) : language.ofError(code)) ?? message;
-  const mount = mountOf(appSettings, req);
   return {
     page: 'error',
     status,
@@ -56,7 +57,7 @@ export function loginRequiredReply(app: App, audience: Audience, circumstances: 
     const isRepeatable = ['GET', 'HEAD'].includes(audience.req.method);
     return { redirect: withNext(loginUrl, circumstances.next), ...(!isRepeatable && { status: 303 }) };
   }
-  return errorReply(app, audience, new AuthError('login_required'), circumstances);
+  return errorReply(app, audience, new AuthError('login_required'), { ...circumstances, isAnsweredInPlace: true });
 }
 
 /** Whatever was thrown, under one of our codes or the app's. */

@@ -55,7 +55,7 @@ export function refuseCrossSitePost({
   );
 }
 
-/** Refuses a form whose fields nobody has read, which would otherwise be asked for again without a word. */
+/** Refuses a form whose fields nobody has read, which would otherwise count as an empty one. */
 export function refuseUnreadBody({ hasUnreadBody, data }: RouteRequest): void {
   if (!hasUnreadBody || Object.keys(data).some((name) => name !== 'partial_token' && name !== 'next')) return;
   throw new AuthError(

@@ -5,7 +5,10 @@ import { scrub } from '../../base/secrets.js';
 import type { Language } from '../../messages/language.js';
 import type { App } from '../../setup/app.js';
 
-/** The language that the app chooses for a request, or else the one that the browser likes best. */
+/** The field by which a form keeps the language of its page. */
+export const languageField = 'social_auth_language';
+
+/** The language of a request's form, or else the app's choice, or else the one that the browser likes best. */
 export async function languageOf({ settings, languages }: App, req: Request): Promise<Language> {
   if (languages.all.length === 1) return languages.all[0];
   let chosen: unknown;
@@ -15,7 +18,7 @@ export async function languageOf({ settings, languages }: App, req: Request): Pr
     // An error's page needs a language too, so this one must not fail the request.
     warnSparingly(settings.logger, `The option language threw: ${scrub(messageOf(error))}`, { code: 'language' });
   }
-  for (const asked of [chosen, ...req.acceptsLanguages()]) {
+  for (const asked of [req.body?.[languageField], chosen, ...req.acceptsLanguages()]) {
     const found = languages.find(asked);
     if (found) return found;
   }

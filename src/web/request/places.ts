@@ -48,6 +48,12 @@ export function backUrlOf(mount: Mount, { accountPage, loginRedirectUrl }: Setti
   return accountPage ? routePath(mount, 'account') : (loginRedirectUrl ?? homeOf(mount.baseUrl));
 }
 
+/** Whether a URL is the page that a request asks for, whatever its query. A redirect to it would never end. */
+export function isPageOf(req: Request, url: string, { baseUrl }: Mount): boolean {
+  const plain = (written: string) => URL.parse(written, baseUrl)?.href.replace(/\/?([?#].*)?$/, '');
+  return req.method === 'GET' && plain(url) === plain(prefixOf(baseUrl, req.baseUrl + req.path));
+}
+
 /** A URL that passes `next` on, if there is one. */
 export function withNext(url: string, next: string | undefined): string {
   return next ? withParameter(url, 'next', next) : url;

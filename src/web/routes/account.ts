@@ -8,24 +8,24 @@ import type { User } from '../../pipeline/documents.js';
 import { promptly } from '../../storage/outage.js';
 import { UserFields } from '../../users/fields.js';
 import type { Browser } from '../browser/index.js';
-import { shownTo } from '../browser/viewer.js';
 import { buttonOf } from '../pages/backends.js';
 import { deviceOf } from '../pages/devices.js';
-import { refuseCrossSitePost } from '../request/checks.js';
+import { refuseCrossSitePost, refuseUnreadBody } from '../request/checks.js';
 import type { RouteRequest } from '../request/index.js';
 import { homeOf, routePath } from '../request/urls.js';
 import type { Result } from '../result.js';
 import { abandonRun } from '../runs/current.js';
 import type { Site } from '../site.js';
+import { accountNeedsLogin, marksFor } from './marks.js';
 
 /** `GET /account/`. */
 export async function accountPage(request: RouteRequest, browser: Browser, site: Site): Promise<Result> {
   const { user } = browser;
-  if (!user) return loginRequired(request);
+  if (!user) return accountNeedsLogin(request);
   const { language } = request;
   const formTo = (segments: string[], fields = {}) => ({
     action: routePath(request, ...segments),
-    hidden: { ...fields, ...shownTo(browser) },
+    hidden: { ...fields, ...marksFor(request, browser) },
   });
   const next = routePath(request, 'account');
   const [links, sessions] = await Promise.all([
@@ -64,7 +64,8 @@ export async function accountPage(request: RouteRequest, browser: Browser, site:
 /** `POST /account/end-sessions/`: ends the session with the field `id`, or else every other. */
 export async function endOwnSessions(request: RouteRequest, browser: Browser, site: Site): Promise<Result> {
   refuseCrossSitePost(request);
-  if (!browser.userId) return loginRequired(request);
+  refuseUnreadBody(request);
+  if (!browser.userId) return accountNeedsLogin(request);
   const { id } = request.data;
   const which = id === undefined ? { except: browser.session.record } : { id: String(id) };
   await promptly(endSessions(site.storage, browser.userId, which));
@@ -74,7 +75,8 @@ export async function endOwnSessions(request: RouteRequest, browser: Browser, si
 /** `POST /account/delete/`. */
 export async function deleteAccount(request: RouteRequest, browser: Browser, site: Site): Promise<Result> {
   refuseCrossSitePost(request);
-  if (!browser.userId) return loginRequired(request);
+  refuseUnreadBody(request);
+  if (!browser.userId) return accountNeedsLogin(request);
   await deleteUser(site, site.runs, browser.userId);
   abandonRun(site, browser.tickets.current);
   return { kind: 'deleted', location: routePath(request, 'account', 'deleted') };
@@ -84,10 +86,6 @@ export async function deleteAccount(request: RouteRequest, browser: Browser, sit
 export function deletedPage(request: RouteRequest, { userId }: Browser): Result {
   if (userId) return { kind: 'doneEarlier', location: routePath(request, 'account'), userId };
   return { kind: 'page', page: 'deleted', props: { backUrl: homeOf(request.baseUrl) } };
-}
-
-function loginRequired(request: RouteRequest): Result {
-  return { kind: 'loginRequired', next: routePath(request, 'account') };
 }
 
 function namesOf(user: User, { storage, settings }: Site): PageProps['account']['user'] {

@@ -2,7 +2,7 @@ import { partialTokenOf } from '../../pipeline/requests.js';
 import type { PlannedBackend } from '../../setup/app.js';
 import type { Browser } from '../browser/index.js';
 import type { RunTicket } from '../browser/tickets.js';
-import { refuseCrossSitePost, requestedBackend } from '../request/checks.js';
+import { refuseCrossSitePost, refuseUnreadBody, requestedBackend } from '../request/checks.js';
 import { returnUrl } from '../request/front-end.js';
 import type { RouteRequest } from '../request/index.js';
 import { backUrlOf, startAgainUrlOf } from '../request/places.js';
@@ -13,6 +13,7 @@ import type { Site } from '../site.js';
 export async function cancel(request: RouteRequest, browser: Browser, site: Site): Promise<Result> {
   const backend = await requestedBackend(request, site);
   refuseCrossSitePost(request);
+  refuseUnreadBody(request);
   const { current } = browser.tickets;
   const ticket = current?.backend === backend.name && isFormOf(current, request) ? current : undefined;
   // It waits, as the mailed link must be dead once the person has been told so.

@@ -2,10 +2,10 @@ import { newestCodeOf } from '../../accounts/logins/mail-codes.js';
 import { AuthError } from '../../base/errors.js';
 import type { Form } from '../../config/pages.js';
 import type { Language } from '../../messages/language.js';
+import type { CodeFields } from '../../pipeline/documents.js';
 import type { PlannedBackend } from '../../setup/app.js';
 import { promptly } from '../../storage/outage.js';
 import type { Browser } from '../browser/index.js';
-import type { RunTicket } from '../browser/tickets.js';
 import { requestedBackend } from '../request/checks.js';
 import type { RouteRequest } from '../request/index.js';
 import { routePath } from '../request/urls.js';
@@ -13,13 +13,16 @@ import type { Result } from '../result.js';
 import { currentTicket } from '../runs/current.js';
 import { showRun } from '../runs/resume.js';
 import type { Site } from '../site.js';
-import { loggedInAlready } from './login.js';
+import { loggedInAlready } from './marks.js';
+
+const mailSteps = ['require_email', 'mail_validation'];
 
 /** What both pages have of the browser's pause. */
 interface Paused {
   backend: PlannedBackend;
-  ticket: RunTicket;
   language: Language;
+  /** The code that was mailed last. */
+  code: CodeFields | null;
   expiresAt: string;
   props: Form & { cancel: Form; notice?: string };
 }
@@ -36,11 +39,7 @@ export function askEmailPage(request: RouteRequest, browser: Browser, site: Site
 
 /** `/complete/<backend>/email-sent/`: the page of `mail_validation`, until its link has been used. */
 export function emailSentPage(request: RouteRequest, browser: Browser, site: Site): Promise<Result> {
-  return whilePaused(request, browser, site, async ({ ticket, language, props }) => {
-    const code = await promptly(newestCodeOf(site.storage.models, ticket.run));
-    const since = code?.verified ? await showRun(request, browser, site, ticket) : undefined;
-    if (since && since.kind !== 'paused') return since;
-
+  return whilePaused(request, browser, site, ({ code, language, props }) => {
     const email = String(browser.session.values.email_validation_address ?? '');
     const failed = props.notice !== undefined && request.data.notice !== 'resent';
     const expiresAt = code && !failed ? code.expiresAt.toISOString() : undefined;
@@ -52,7 +51,7 @@ async function whilePaused(
   request: RouteRequest,
   browser: Browser,
   site: Site,
-  show: (paused: Paused) => Result | Promise<Result>,
+  show: (paused: Paused) => Result,
 ): Promise<Result> {
   const backend = await requestedBackend(request, site);
   const { pause } = browser.session;
@@ -64,13 +63,27 @@ async function whilePaused(
     const error = new AuthError(hasExpired ? 'expired' : 'nothing_to_resume');
     return { kind: 'error', error, language: ticket?.language };
   }
+  const action = routePath(request, 'complete', backend.name);
+  const code = await promptly(newestCodeOf(site.storage.models, ticket.run));
+  // The run may have gone on, here or in another browser. These forms must not answer its next pause.
+  const since =
+    code?.verified || !mailSteps.includes(pause.step) ? await showRun(request, browser, site, ticket) : undefined;
+  if (since && !leadsTo(`${action}email`, since)) return since;
+
   const language = site.languages.find(ticket.language) ?? request.language;
   const hidden = { partial_token: pause.partial_token };
   const props = {
-    action: routePath(request, 'complete', backend.name),
+    action,
     hidden,
     cancel: { action: routePath(request, 'complete', backend.name, 'cancel'), hidden },
     notice: typeof request.data.notice === 'string' ? language.find(`notice.${request.data.notice}`) : undefined,
   };
-  return show({ backend, ticket, language, expiresAt: pause.expires_at, props });
+  return show({ backend, code, language, expiresAt: pause.expires_at, props });
+}
+
+function leadsTo(path: string, result: Result): boolean {
+  return (
+    result.kind === 'paused' &&
+    result.response.headers.some(([name, value]) => name === 'location' && value.includes(path))
+  );
 }

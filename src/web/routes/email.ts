@@ -10,6 +10,7 @@ import type { Result } from '../result.js';
 import { newLoginTicket, startRun } from '../runs/start.js';
 import type { Site } from '../site.js';
 import { wayBack } from './cancel.js';
+import { marksPassedOn } from './marks.js';
 
 /**
  * The email backend: asks for an address, then starts a run that mails it.
@@ -30,7 +31,8 @@ export function loginByEmail(
     return startRun(request, browser, site, { ticket, plan: backend.plans.direct, state });
   }
   const notice = typed === undefined ? undefined : request.language.t('notice.invalid_email');
-  const hidden = ticket.frontEnd ? fieldsFor(ticket.frontEnd) : defined({ next: ticket.next });
+  const destination = ticket.frontEnd ? fieldsFor(ticket.frontEnd) : defined({ next: ticket.next });
+  const hidden = { ...destination, ...marksPassedOn(request, browser) };
   const backUrl = wayBack(request, browser, site, backend, ticket);
   const form = { action: routePath(request, 'login', backend.name), hidden, backUrl };
   return { kind: 'page', page: 'askEmail', props: { ...form, ...(notice && { notice }) }, badInput: notice };

@@ -7,7 +7,8 @@ import { backUrlOf } from '../request/places.js';
 import { homeOf, routePath } from '../request/urls.js';
 import type { Result } from '../result.js';
 import type { Site } from '../site.js';
-import { loggedInAlready, loginFields, loginOnlyMark, moved, mustMove } from './login.js';
+import { loginFields, moved, mustMove } from './login.js';
+import { loggedInAlready, marksFor } from './marks.js';
 
 /** `GET /login/`: a button for each backend. As `loginErrorUrl`, it also says what went wrong. */
 export async function loginPage(request: RouteRequest, browser: Browser, site: Site): Promise<Result> {
@@ -20,7 +21,7 @@ export async function loginPage(request: RouteRequest, browser: Browser, site: S
   if (mustMove(request)) return moved(request, 'login');
 
   const backends = [...site.backends.configured.values()].map(async (backend) => {
-    const hidden = { ...loginFields(request, site, backend), [loginOnlyMark]: '1' };
+    const hidden = { ...loginFields(request, site, backend), ...marksFor(request, browser) };
     const button = await buttonOf(backend, request.language, {
       action: routePath(request, 'login', backend.name),
       hidden,

@@ -13,7 +13,7 @@ import { enforceRateLimit, refuseCrossSitePost, requestedBackend, requestedNext 
 import { fieldsFor, requestedFrontEnd } from '../request/front-end.js';
 import type { RouteRequest } from '../request/index.js';
 import { backUrlOf } from '../request/places.js';
-import { homeOf, redirectUriOf, routePath, routesUrlOf, withParameter } from '../request/urls.js';
+import { redirectUriOf, routePath, routesUrlOf, withParameter } from '../request/urls.js';
 import { type Result, resultOf } from '../result.js';
 import { newState } from '../runs/ids.js';
 import { newLoginTicket } from '../runs/start.js';
@@ -23,15 +23,12 @@ import { loginByEmail } from './email.js';
 const maxFieldLength = 1000;
 /** Marks a login that has been sent to the site's own address, so that one behind a proxy is not sent for ever. */
 const movedMark = 'social_auth_moved';
-/** Marks a form of the login page, which must not link a provider to someone who has logged in since it was shown. */
-export const loginOnlyMark = 'social_auth_login_only';
 
 /** `/login/<backend>/`: sends the browser to the provider. Nothing is stored, and no run starts, until it is back. */
 export async function login(request: RouteRequest, browser: Browser, site: Site): Promise<Result> {
   const backend = await requestedBackend(request, site);
   refuseCrossSitePost(request);
   const isLinking = browser.userId !== undefined && !requestedFrontEnd(request, site.settings);
-  if (isLinking && request.data[loginOnlyMark]) return loggedInAlready(request, String(browser.userId), site, backend);
   if (!isLinking && mustMove(request)) return moved(request, 'login', backend.name);
   checkDeployment(request, browser, site);
   if (backend.protocol.kind === 'email') return loginByEmail(request, browser, site, backend);
@@ -46,17 +43,6 @@ export async function login(request: RouteRequest, browser: Browser, site: Site)
   );
   const backUrl = backUrlOf(request, site.settings);
   return { kind: 'page', page: 'link', props: { provider: backend.title, backend: backend.name, action, backUrl } };
-}
-
-/** Sends someone who has no need to log in on to where they were going. */
-export function loggedInAlready(
-  request: RouteRequest,
-  userId: string,
-  site: Site,
-  by: Pick<PlannedBackend, 'settings'> = site,
-): Result {
-  const location = requestedNext(request, site.settings, by) ?? by.settings.loginRedirectUrl ?? homeOf(request.baseUrl);
-  return { kind: 'doneEarlier', location, userId };
 }
 
 /** What a login by this backend takes from a request, as the hidden fields of a form that makes it. */

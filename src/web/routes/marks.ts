@@ -1,0 +1,55 @@
+// The forms of the login page and the account page say whom they were shown to, and in which language.
+// A page can stay open in one tab while someone else logs in by another, and must not then act on their account.
+import { AuthError } from '../../base/errors.js';
+import { digest } from '../../base/secrets.js';
+import type { PlannedBackend } from '../../setup/app.js';
+import type { Browser } from '../browser/index.js';
+import { requestedNext } from '../request/checks.js';
+import type { RouteRequest } from '../request/index.js';
+import { languageField } from '../request/language.js';
+import { homeOf, routePath } from '../request/urls.js';
+import type { Result } from '../result.js';
+import type { Site } from '../site.js';
+
+const viewerField = 'social_auth_shown_to';
+const nobody = 'nobody';
+
+/** The marks, as hidden fields. */
+export function marksFor({ language }: RouteRequest, browser: Browser): Record<string, string> {
+  return { [viewerField]: viewerOf(browser), [languageField]: language.tag };
+}
+
+/** The marks for a form that follows a marked one. */
+export function marksPassedOn(request: RouteRequest, browser: Browser): Record<string, string> {
+  return request.data[viewerField] === undefined ? {} : marksFor(request, browser);
+}
+
+/** What comes of a form that was shown to someone other than who is logged in now. Any other request gives nothing. */
+export function resultOfStaleForm(request: RouteRequest, browser: Browser, site: Site): Result | undefined {
+  const shownTo = request.data[viewerField];
+  if (shownTo === undefined || shownTo === viewerOf(browser)) return undefined;
+  if (!browser.userId) return accountNeedsLogin(request);
+  if (shownTo === nobody) return loggedInAlready(request, browser.userId, site);
+  throw new AuthError('session_changed');
+}
+
+/** Sends a stranger to log in, and then to the account page. */
+export function accountNeedsLogin(request: RouteRequest): Result {
+  return { kind: 'loginRequired', next: routePath(request, 'account') };
+}
+
+/** Sends someone who has no need to log in on to where they were going. */
+export function loggedInAlready(
+  request: RouteRequest,
+  userId: string,
+  site: Site,
+  by: Pick<PlannedBackend, 'settings'> = site,
+): Result {
+  const location = requestedNext(request, site.settings, by) ?? by.settings.loginRedirectUrl ?? homeOf(request.baseUrl);
+  return { kind: 'doneEarlier', location, userId };
+}
+
+/** The session is part of it, as a user's id can go to a new user. */
+function viewerOf({ userId, session }: Browser): string {
+  return userId === undefined ? nobody : digest('shown to', userId, session.record ?? '').slice(0, 16);
+}
