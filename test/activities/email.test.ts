@@ -80,8 +80,8 @@ describe('email validation', () => {
     const { body } = await app.browser().request(link);
     assert.ok(
       body.includes(person.email) &&
-        body.includes('<dd>fake</dd>') &&
-        body.includes(`id ${person.sub}`) &&
+        body.includes('<dd><bdi>fake</bdi></dd>') &&
+        body.includes(`<dd><bdi>${person.sub}</bdi></dd>`) &&
         !body.includes('<script'),
     );
     assert.equal(await databaseText(app), before);

@@ -94,7 +94,7 @@ describe('the default pipeline', () => {
   test('links a second provider by POST only, and logs in by either', async () => {
     const { browser, user } = await loggedIn(app);
     const page = await browser.request('/login/other?next=/account');
-    assert.match(page.body, /<form method="post" action="\/login\/other\/\?next=%2Faccount">/);
+    assert.match(page.body, /<form method="post" action="\/login\/other\/\?next=%2Faccount" data-form="link-other">/);
     const second = someone();
     assert.equal((await browser.login(second, { backend: 'other', next: '/account' })).location, '/account');
     assert.equal((await loggedIn(app, second, { backend: 'other' })).user._id, user._id);

@@ -107,7 +107,7 @@ describe('crashes and outages', () => {
   test('with no worker, the browser waits, the log says why, and the login finishes once there is one', async () => {
     const browser = cluster.browser();
     const first = await browser.login(someone(), { next: '/after' });
-    assert.deepEqual([first.status, /http-equiv="refresh"/.test(first.body)], [202, true]);
+    assert.deepEqual([first.status, first.headers.has('refresh')], [202, true]);
     await eventually(() =>
       assert.match(cluster.output, /No worker has taken this run.*durable-social-auth worker.*run="login-fake-/),
     );

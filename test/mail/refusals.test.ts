@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { email } from 'durable-social-auth/backends';
-import { isRejectedAddress, sendValidationMail } from '#dist/src/mail/mailer';
+import { isRejectedAddress, sendMail } from '#dist/src/mail/mailer';
 import { appFor, eventually, waitOut } from '../support/helpers.ts';
 import { startRelay } from '../support/relay.ts';
 
@@ -30,8 +30,8 @@ test("a server's refusal is laid to the address only if it is about the address"
   const settings = { mail: { transport: relay.url, from: 'site@example.test' } };
   for (const reply of [...aboutUs, ...aboutTheAddress]) {
     relay.reply = reply;
-    const mail = { to: 'author@relay.example', link: 'https://site.example/' };
-    const error = await sendValidationMail(settings, mail).catch((thrown) => thrown);
+    const mail = { subject: 'Hello', text: 'Hello', html: 'Hello' };
+    const error = await sendMail(settings, 'author@relay.example', mail).catch((thrown) => thrown);
     assert.equal(isRejectedAddress(error), aboutTheAddress.includes(reply), reply);
     assert.equal(error.code === 'mail_unavailable', aboutUs.includes(reply), reply);
   }

@@ -27,7 +27,8 @@ test('no page or mail has a word that is not from a text, and markup in any text
   const app = await startGallery({ brand: { name: markup }, languages: ['ja'], messages: { ja: messages } });
   t.after(app.close);
   const pages = await everyPage(app, 'en', someone({ name: markup, email: "x'@x.xx" }));
-  const names = /Acme ID|Google|GitHub|Discord|LinkedIn|Safari|macOS|Firefox|Android|login-email-\S+|disconnect-acme-\S+|\w+_\w+\S*|x/g;
+  const names =
+    /Acme ID|Google|GitHub|Discord|LinkedIn|Safari|macOS|Firefox|Android|login-email-\S+|disconnect-acme-\S+|\w+_\w+\S*|x/g;
   for (const [name, page] of Object.entries(pages)) {
     assert.doesNotMatch(page.body, /<x>/, name);
     assert.ok(textOf(page).includes(markup), name);
@@ -126,5 +127,5 @@ test("an app's own mail is told the language and the identity that asks", async 
       told.push(language, provider, identity, expiresAt > new Date()),
   });
   await browserIn(app, 'de').login(someone({ sub: '7', preferred_username: 'ada' }));
-  assert.deepEqual(told, ['de', 'fake', 'ada (7)', true]);
+  assert.deepEqual(told, ['de', 'fake', 'ada (ID 7)', true]);
 });

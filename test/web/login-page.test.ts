@@ -170,7 +170,7 @@ describe('the pages of a paused login', () => {
     assert.match(mail.text, /The Acme account “robin.fox” asks.*expires in 24 hours/s);
     assert.match(
       (await atMailPage(someone({ sub: '4711', preferred_username: 'robin' }))).mail.text,
-      /“robin \(4711\)”/,
+      /“robin \(id 4711\)”/,
     );
   });
 
