@@ -26,9 +26,9 @@ async function withPeak(site, work) {
   return [await work().finally(() => clearInterval(timer)), peak];
 }
 
-async function capacityOf(site) {
+async function capacityOf(site, backend = 'plain') {
   const [count, startedAt] = [300, performance.now()];
-  await sixteenAtOnce(count, () => logIn(site, 'plain', nextPerson()));
+  await sixteenAtOnce(count, () => logIn(site, backend, nextPerson()));
   return (1000 * count) / (performance.now() - startedAt);
 }
 
@@ -38,11 +38,12 @@ async function calm(site, released) {
     for (const [index, one] of [site, released].entries()) times[index].push(await logIn(one, 'plain', nextPerson()));
   const capacity = await capacityOf(site);
   const steady = await stream(site, () => 'plain', 0.6 * capacity, 15);
-  const slow = await stream(site, () => 'slowstep', 0.5 * capacity, 20);
+  // A regular step costs CPU however long it takes, so this is of the capacity with one that takes no time.
+  const slow = await stream(site, () => 'slowstep', 0.5 * (await capacityOf(site, 'ownstep')), 20);
   return [
     ["a login's time ÷ the last release's", percentile(times[0], 0.5) / percentile(times[1], 0.5), 'at most', 1.05],
     ['turned away at 60% of capacity', countFailed(steady), 'at most', 0],
-    ['turned away at half of it, with a step of five seconds', countFailed(slow), 'at most', 0],
+    ['turned away at half of capacity, with a step of five seconds', countFailed(slow), 'at most', 0],
   ];
 }
 
