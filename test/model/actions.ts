@@ -151,8 +151,9 @@ const actions = {
       const user = (await world.users()).find((one) => one.tag === tag);
       const { generation = 0 } =
         (await world.db.collection('social_auth_accounts').findOne({ _id: String(user?._id) })) ?? {};
-      const { error } = await jar.request(deletes ? action : '/account/end-sessions/', { form: hidden });
-      if (error) return assert.equal(error, model.userOf(browser) ? 'session_changed' : 'login_required');
+      const { error, location } = await jar.request(deletes ? action : '/account/end-sessions/', { form: hidden });
+      if (!model.userOf(browser)) return assert.match(location, /^\/login\//);
+      if (error) return assert.equal(error, 'session_changed');
       assert.equal(model.userOf(browser), tag, 'a form acts on the account that it was shown for, or on none');
       if (!deletes) return model.endSessions(tag, browser);
       await world.ended(deletionIdOf({ userId: String(user._id), generation }));
