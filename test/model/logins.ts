@@ -17,10 +17,18 @@ export async function judgeReply(model, world, browser, login, first) {
     if (!login.profile.email_verified) return;
     reply = await waitOut(jar, jar.request(link));
   }
-  if (reply.body === 'Form') browser.form = { ...login, tag: halfMadeTag(world, login.profile.sub) };
+  if (reply.body === 'Form') await noteForm(model, world, browser, login);
   else if (reply.location?.startsWith('/pending/')) await judgeWait(model, world, login, reply.location.slice(9));
   else if (reply.error) judgeRefusal(model, login, reply.error);
   else await judgeSuccess(model, world, browser, login);
+}
+
+/** Someone whose waiting run has died may be signed up afresh, and the dead wait is then closed. */
+async function noteForm(model, world, browser, login) {
+  const { sub } = login.profile;
+  browser.form = { ...login, tag: halfMadeTag(world, sub) };
+  const earlier = model.applications.get(sub);
+  if (earlier?.isTerminated && !(await world.waits()).some(({ id }) => id === earlier.id)) model.endRun(earlier.run);
 }
 
 async function judgeWait(model, world, { profile, run }, name) {
