@@ -5,6 +5,7 @@ import { type BrowserRequest, messages, type Outcome, type Resume } from './cont
 interface Addressee {
   mayResume(browser: string): boolean;
   onReplace(browser: unknown): void;
+  onDismiss(): void;
 }
 
 /** A run's messages: the signals that it has been sent, and the outcome that it has for its browser. */
@@ -18,6 +19,7 @@ export class Mailbox {
 
   constructor(run: Addressee) {
     setHandler(defineSignal<[browser: unknown]>(messages.replace), (browser) => run.onReplace(browser));
+    setHandler(defineSignal(messages.dismiss), () => run.onDismiss());
     setHandler(defineSignal<[Resume | null]>(messages.resume), (resume) => {
       // A signal typed into the UI is not encrypted, so the codec has made it null.
       if (!resume?.visit || resume.turn < this.turn || this.#resumes.has(resume.turn)) return;

@@ -44,6 +44,13 @@ type State =
   /** The browser gets the ending, while the background steps run. A newer login no longer replaces the run. */
   | { name: 'finishing' };
 
+/** How a run ends that has been told to stop. Only an operator's `cancelled` closes the workflow as Canceled. */
+const stops = {
+  cancelled: { status: 'cancelled', code: 'cancelled', message: 'The run was cancelled.' },
+  replaced: { status: 'replaced', code: 'replaced', message: 'The run was replaced.' },
+  dismissed: { status: 'refused', code: 'cancelled', message: "The user's sessions were ended." },
+} as const;
+
 /** Unwinds the pipeline when a run cannot go on. */
 export class RunEnded extends Error {
   constructor(readonly problem: Problem) {
@@ -65,8 +72,8 @@ export class Run {
   readonly begun = new Set<StepPlan>();
   /** What came of the next steps, which an earlier one's activity has run already. */
   readonly fused: NonNullable<StepReport['fused']> = [];
-  /** Set once the run is cancelled or replaced. The run notices it between two attempts at a step. */
-  stopped?: 'cancelled' | 'replaced';
+  /** Set once the run has been told to stop. It notices that between two attempts at a step. */
+  stopped?: keyof typeof stops;
   /** A step has opened a wait for the app, which must be closed however the run ends. */
   hasWaited = false;
   /** What {@link Outcome} says of it. */
@@ -94,6 +101,9 @@ export class Run {
       mayResume: (browser) => browser === this.memory.browser || this.#step?.transferable === true,
       onReplace: (browser) => {
         if (browser === this.memory.browser && this.#state.name !== 'finishing') this.stopped ??= 'replaced';
+      },
+      onDismiss: () => {
+        if (this.#state.name === 'paused') this.stopped ??= 'dismissed';
       },
     });
   }
@@ -229,10 +239,9 @@ export class Run {
     }
   }
 
-  /** Ends the pipeline if the run was cancelled or replaced. */
+  /** Ends the pipeline if the run has been told to stop. */
   throwIfStopped(step: StepPlan): void {
-    const status = this.stopped;
-    if (status) throw new RunEnded({ status, code: status, message: `The run was ${status}.`, step: step.name });
+    if (this.stopped) throw new RunEnded({ ...stops[this.stopped], step: step.name });
   }
 
   /** Makes an outcome available to the browser. */

@@ -22,7 +22,8 @@ export async function admitInRun<Wanted extends Want>(
 /** Asks before a step. A user whom a step has made and not saved may have no id yet, and then has no records. */
 export async function admitToStep(user: User | undefined, want: 'step' | 'background', context: InRun): Promise<void> {
   if (user?._id === undefined) return;
-  await admitInRun(user, want, context);
+  const account = await admitInRun(user, want, context);
+  if (await wasDismissed(account, context)) throw new AuthError('cancelled', "The user's sessions were ended.");
   if (await hasLostSignUp(context)) throw new AuthError('account_changed', 'MongoDB has lost the sign-up.');
 }
 
@@ -61,6 +62,12 @@ export function foundUser(user: User, expected: User | undefined, { storage }: I
 /** A run, as the gate knows it. */
 export function askerOf(userId: unknown, { run, privateState: { user: met } }: InRun): Asker {
   return { run, generation: met?.id === String(userId) ? met.generation : undefined };
+}
+
+/** Whether `endSessions` has ended the pause that this call resumes. */
+async function wasDismissed({ user, record }: Admission<Want>, { storage, call, run }: InRun): Promise<boolean> {
+  const mayHaveBeen = call.resumed && Date.now() - Number(record?.sessionsEndedAt) < Number(call.pauseMs);
+  return mayHaveBeen && storage.idleRuns.isDismissed(String(user._id), run);
 }
 
 /** A restored backup takes a half-made user away without a trace, so the count of their id's holders misses the next one. */

@@ -110,6 +110,11 @@ export class Runs {
     await this.after(id, turn, Math.min(deadline, Date.now() + 5 * second)).catch(() => undefined);
   }
 
+  /** Tells a paused run to undo itself, and returns at once. */
+  dismiss(id: string): void {
+    this.#signal(id, messages.dismiss, undefined, Date.now() + this.settings.responseTimeout).catch(() => undefined);
+  }
+
   /** The fate of each of these runs that is not running. */
   fatesOf(runs: Iterable<string>): Promise<Map<string, Fate>> {
     const ask = (client: Client) => fatesOf(client, runs);

@@ -17,7 +17,7 @@ import { openApp } from '../setup/app.js';
 import { namingOutage, promptly } from '../storage/outage.js';
 import { checkReadiness, type Readiness } from '../temporal/readiness.js';
 import { openStores } from './browser/index.js';
-import { recordToSpare } from './browser/on-login.js';
+import { sparedFor } from './browser/on-login.js';
 import { logInByApp, logOut } from './browser/update.js';
 import { type CodecOptions, createCodecRouter } from './codec-router.js';
 import { requireLogin, sameSiteOnly, userLoader, userOf } from './middleware.js';
@@ -61,7 +61,7 @@ export interface SocialAuth {
   resume(req: Request, res: Response, data?: object): Promise<void>;
   /** A user's live sessions, newest first. */
   sessionsOf(user: Pick<User, '_id'>): Promise<SessionInfo[]>;
-  /** Ends all of a user's sessions, the one with this `id`, or all `except` a request's own. */
+  /** Ends all of a user's sessions and paused logins, all `except` a request's own, or the session with this `id`. */
   endSessions(user: Pick<User, '_id'>, options?: { id?: string; except?: Request }): Promise<void>;
   /** The runs that wait for the app under a name, oldest first. */
   waiting(name: string, options?: WaitingOptions): Promise<WaitInfo[]>;
@@ -115,8 +115,8 @@ export async function createSocialAuth(config: SocialAuthConfig): Promise<Social
     resume: (req, res, data) => serve(site, req, res, resumeFromApp, { data: data ?? {} }),
     sessionsOf: async (user) => promptly(sessionsOf(storage, userIdOf(storage, user))),
     async endSessions(user, { id, except } = {}) {
-      const [userId, spared] = [userIdOf(storage, user), except && (await namingOutage(recordToSpare(site, except)))];
-      await promptly(endSessions(storage, userId, { id, except: spared }));
+      const [userId, spared] = [userIdOf(storage, user), except && (await namingOutage(sparedFor(site, except)))];
+      await promptly(endSessions(site, userId, { id, except: spared }));
     },
     waiting: (name, options) => promptly(waitsNamed(storage, name, options)),
     answer: (id, answer) => answerWait(site, runs, id, answer),

@@ -4,6 +4,7 @@ import type { Backend } from '../../backends/backend.js';
 import { AuthError } from '../../base/errors.js';
 import { digest, randomToken } from '../../base/secrets.js';
 import type { User } from '../../pipeline/documents.js';
+import type { Runs } from '../../temporal/runs.js';
 import type { Account } from '../admission.js';
 import type { AccountServices } from '../context.js';
 import { accountOf, admit, hasLeftSince, isPermitted, refusalOf } from '../standing.js';
@@ -31,6 +32,15 @@ export interface NewSession {
   /** Whether a logout, `endSessions` or a deletion has ended the session before it began. */
   isForestalled(): Promise<boolean>;
 }
+
+/** What `endSessions` leaves to one browser. */
+export interface Spared {
+  session?: string | undefined;
+  run?: string | undefined;
+}
+
+/** What a web process ends sessions with. */
+export type SessionServices = AccountServices & { runs: Pick<Runs, 'dismiss'> };
 
 /** The session that a finished run gives. Two requests that collect one run share a record, and so end together. */
 export async function sessionOfRun(
@@ -120,14 +130,24 @@ export function endSession(storage: Storage, id: string): Promise<void> {
   return endMatching(storage, { _id: id });
 }
 
-/** Ends one of a user's sessions, or all of them. Either way the one with the id `except` stays. */
+/** Ends one of a user's sessions, or all of them and their paused runs. */
 export async function endSessions(
-  storage: Storage,
+  services: SessionServices,
   user: string,
-  { id, except }: { id?: string; except?: string },
+  { id, except = {} }: { id?: string | undefined; except?: Spared | undefined },
 ): Promise<void> {
-  if (id === undefined) await storage.accounts.endSessionsToCome(user, except);
-  await endMatching(storage, { user, _id: { $ne: except ?? '', ...(id !== undefined && { $eq: String(id) }) } });
+  const { storage } = services;
+  if (id === undefined) {
+    await storage.accounts.endSessionsToCome(user, except.session);
+    await endPausedRuns(services, user, except.run);
+  }
+  const _id = { $ne: except.session ?? '', ...(id !== undefined && { $eq: String(id) }) };
+  await endMatching(storage, { user, _id });
+}
+
+/** The mark in MongoDB is what stops a run, so Temporal may be down. The signal only has it undo itself sooner. */
+async function endPausedRuns({ storage, runs }: SessionServices, user: string, spared?: string): Promise<void> {
+  for (const run of await storage.idleRuns.dismiss(user, spared)) runs.dismiss(run);
 }
 
 /** Ends the sessions that a provider's logout token is about. A bad one ends nothing. */

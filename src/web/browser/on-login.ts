@@ -1,10 +1,11 @@
 // `onLogin` runs before its request has the new session, so that a hook which throws leaves nobody logged in.
 import type { Request } from 'express';
-import { beginSession, type NewSession } from '../../accounts/sessions/lifecycle.js';
+import { beginSession, type NewSession, type Spared } from '../../accounts/sessions/lifecycle.js';
 import type { Storage } from '../../accounts/storage.js';
 import type { App } from '../../setup/app.js';
 import type { Result } from '../result.js';
 import { sightingOf } from './record.js';
+import { Tickets } from './tickets.js';
 import { loadUser } from './user.js';
 
 /** The requests whose `onLogin` is running, each with the session that it is about to be given. */
@@ -33,13 +34,14 @@ export async function callOnLogin({ settings, storage }: App, req: Request, resu
   }
 }
 
-/** The id of a request's session record, for `endSessions` to spare. Inside `onLogin`, that is the new session's. */
-export async function recordToSpare(app: App, req: Request): Promise<string | undefined> {
+/** A request's session and run, for `endSessions` to spare. Inside `onLogin`, the session is the new one. */
+export async function sparedFor(app: App, req: Request): Promise<Spared> {
+  const run = new Tickets(app, req).current?.run;
   const login = loggingIn.get(req);
-  if (login) return recordOfLogin(app.storage, req, login);
+  if (login) return { run, session: await recordOfLogin(app.storage, req, login) };
   // Loading the user creates the session record that a format 1 session lacks.
   await loadUser(app, req);
-  return req.session?.social_auth?.record;
+  return { run, session: req.session?.social_auth?.record };
 }
 
 /** The record is made now, so that sparing the session cannot bring it back if it has been ended already. */

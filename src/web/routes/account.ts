@@ -14,7 +14,7 @@ import { refuseCrossSitePost, refuseUnreadBody } from '../request/checks.js';
 import type { RouteRequest } from '../request/index.js';
 import { homeOf, routePath } from '../request/urls.js';
 import type { Result } from '../result.js';
-import { abandonRun } from '../runs/current.js';
+import { abandonRun, ownOf } from '../runs/current.js';
 import type { Site } from '../site.js';
 import { accountNeedsLogin, marksFor } from './marks.js';
 
@@ -67,8 +67,8 @@ export async function endOwnSessions(request: RouteRequest, browser: Browser, si
   refuseUnreadBody(request);
   if (!browser.userId) return accountNeedsLogin(request);
   const { id } = request.data;
-  const which = id === undefined ? { except: browser.session.record } : { id: String(id) };
-  await promptly(endSessions(site.storage, browser.userId, which));
+  const which = id === undefined ? { except: ownOf(browser) } : { id: String(id) };
+  await promptly(endSessions(site, browser.userId, which));
   return { kind: 'sessionsEnded', location: routePath(request, 'account') };
 }
 

@@ -1,6 +1,7 @@
 // A browser's current run: the one that it has paused, or whose outcome is pending.
 
 import type { BrowserRequest, RunKind, Values } from '../../../workflows/contract.js';
+import type { Spared } from '../../accounts/sessions/lifecycle.js';
 import { AuthError } from '../../base/errors.js';
 import type { Browser } from '../browser/index.js';
 import { withoutPause } from '../browser/session.js';
@@ -38,6 +39,11 @@ export async function replacingCurrentRun(
 export function abandonRun({ runs, settings }: Pick<Site, 'runs' | 'settings'>, ticket: RunTicket | undefined): void {
   if (!ticket) return;
   runs.replace(ticket.run, ticket.browser, ticket.turn, Date.now() + settings.responseTimeout).catch(() => undefined);
+}
+
+/** What a browser keeps when it ends its user's other sessions. */
+export function ownOf({ session, tickets }: Browser): Spared {
+  return { session: session.record, run: tickets.current?.run };
 }
 
 /** Refuses to go on with a run if who is logged in has changed. */
