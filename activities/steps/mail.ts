@@ -1,13 +1,9 @@
 import { namesakesOf } from '../../src/accounts/links/by-email.js';
-import { codeFor, hashCode, spendCode } from '../../src/accounts/logins/mail-codes.js';
 import { emailKey, isSameEmail, normalizeEmail } from '../../src/base/email.js';
-import { day } from '../../src/base/limits.js';
-import { warnSparingly } from '../../src/base/logger.js';
-import { scrub } from '../../src/base/secrets.js';
 import { shownText } from '../../src/base/text.js';
 import { lookOf } from '../../src/config/brand.js';
 import { validationMail } from '../../src/mail/contents.js';
-import { isRejectedAddress, sendMail } from '../../src/mail/mailer.js';
+import { sendMail } from '../../src/mail/mailer.js';
 import type { Language } from '../../src/messages/language.js';
 import type { Details, StepArguments } from '../../src/pipeline/arguments.js';
 import { type Notice, toPage } from '../../src/pipeline/notices.js';
@@ -15,8 +11,16 @@ import { redirect } from '../../src/pipeline/step.js';
 import { hasWhitelist, isWhitelisted, storedForm } from '../../src/users/emails.js';
 import { builtIn } from '../runner/built-in.js';
 import type { BuiltInContext } from '../runner/context.js';
+import {
+  addressKey,
+  formOf,
+  type MailedLink,
+  mailing,
+  pointLinksAtPause,
+  sendLink,
+  spendLink,
+} from './mailed-links.js';
 
-const addressKey = 'email_validation_address';
 const maxIdentityLength = 60;
 
 /** The address that the provider gave or the person typed, or else the one that the user has here. */
@@ -50,41 +54,17 @@ export const mailValidation = builtIn(
   async (args: StepArguments, context): Promise<{ details: Details } | Response | undefined> => {
     if (!needsProof(args, context)) return undefined;
     const { call, storage, run } = context;
-    const form = call.resumed ? args.request.data : {};
     const email = normalizeEmail(await addressOf(args, context));
 
     // The person has got an account since the mail was sent.
     if (call.elsewhere && !args.isNew && args.user)
       await storage.models.Code.updateMany({ run }, { firstBrowserOnly: true });
-    if (email && typeof form.verification_code === 'string') {
-      const proof = {
-        code: form.verification_code,
-        run,
-        email,
-        browser: context.browser,
-        elsewhere: call.elsewhere,
-      };
-      if (await spendCode(storage.models, proof)) return acceptProof(email, args, context);
-    }
-    const response = await respond(email, form, args, context);
-    // A browser that has only the link learns from the code which pause to answer.
-    await storage.models.Code.updateMany({ run }, { turn: call.turn });
+    if (email && (await spendLink(email, args, context))) return acceptProof(email, args, context);
+    const response = await respond(email, formOf(args, context), args, context);
+    await pointLinksAtPause(context);
     return response;
   },
-  {
-    isPartial: true,
-    isNeeded: needsProof,
-    pauseMs: day,
-    transferable: true,
-    precedesWaits: true,
-    options: {
-      local: false,
-      retry: { maximumAttempts: 8, initialInterval: '500ms', maximumInterval: '10s' },
-      timeout: '45s',
-    },
-    undo: ({ storage, run }) =>
-      storage.models.Code.updateMany({ run }, { $min: { expiresAt: new Date() } }).then(() => undefined),
-  },
+  { ...mailing, isNeeded: needsProof, transferable: true, precedesWaits: true },
 );
 
 /** Does what a request with no valid proof asks for: the first mail, a resend, a correction, or nothing. */
@@ -133,14 +113,8 @@ function correctAddress(
 }
 
 async function sendCode(email: string, args: StepArguments, context: BuiltInContext): Promise<Notice | undefined> {
-  const { storage, keyring, backend, call, run } = context;
-  const [{ Code }, { resumeUrl }] = [storage.models, args.strategy];
+  const { backend, call, settings } = context;
   const language = context.languages.get(args.strategy.language);
-  const code = codeFor(keyring, run, email);
-  // A retry sends the mail that was already counted.
-  if (call.attempt === 1 && (await storage.rateLimits.take('mails', emailKey(email) ?? email)) > 0)
-    return 'rate_limited';
-
   const isProviders = backend.protocol.kind !== 'email';
   const identity = isProviders ? describeIdentity(args, language) : '';
   const firstBrowserOnly =
@@ -148,42 +122,16 @@ async function sendCode(email: string, args: StepArguments, context: BuiltInCont
     (isProviders &&
       call.upcoming.includes('associate_by_email') &&
       (await namesakesOf(email, context)).users.length > 0);
-  const expiresAt = new Date(Date.now() + (call.pauseMs ?? day));
-  await Code.updateMany({ run }, { $min: { expiresAt: new Date() } });
-  await Code.updateOne(
-    { code: hashCode(code) },
-    {
-      email,
-      expiresAt,
-      run,
-      turn: call.turn,
-      backend: backend.name,
-      identity,
-      firstBrowserOnly,
-      language: language.tag,
-    },
-    { upsert: true },
-  );
-  try {
+
+  const send = ({ code, link, expiresAt }: MailedLink) => {
     const { emailValidationFunction: ownSender } = backend.settings;
     const account = isProviders ? { provider: backend.title, identity } : undefined;
     if (typeof ownSender === 'function')
-      await ownSender(args.strategy, { code, email, verified: false, expiresAt, ...account });
-    else {
-      const validation = { email, link: `${resumeUrl}?verification_code=${code}`, expiresAt, account };
-      const look = lookOf(context.settings.brand, resumeUrl);
-      await sendMail(context.settings, email, validationMail(look, language, validation));
-    }
-  } catch (error) {
-    if (!isRejectedAddress(error)) throw error;
-    const reply = String(Object(error).response).replaceAll(email, '…');
-    warnSparingly(context.settings.logger, `The mail server refused an address: ${scrub(reply)}`, {
-      run,
-      code: 'address_rejected',
-    });
-    return 'address_rejected';
-  }
-  return undefined;
+      return ownSender(args.strategy, { code, email, verified: false, expiresAt, ...account });
+    const look = lookOf(settings.brand, link);
+    return sendMail(settings, email, validationMail(look, language, { email, link, expiresAt, account }));
+  };
+  return sendLink({ email, identity, firstBrowserOnly }, send, args, context);
 }
 
 /** The provider account, as its owner would recognise it and a stranger would not. */

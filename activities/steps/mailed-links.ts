@@ -1,0 +1,88 @@
+// What the steps share that mail a link, and pause until it is opened.
+import { codeFor, hashCode, spendCode } from '../../src/accounts/logins/mail-codes.js';
+import { emailKey } from '../../src/base/email.js';
+import { day } from '../../src/base/limits.js';
+import { warnSparingly } from '../../src/base/logger.js';
+import { scrub } from '../../src/base/secrets.js';
+import { isRejectedAddress } from '../../src/mail/mailer.js';
+import type { StepArguments } from '../../src/pipeline/arguments.js';
+import type { CodeFields } from '../../src/pipeline/documents.js';
+import type { Notice } from '../../src/pipeline/notices.js';
+import type { BuiltInContext } from '../runner/context.js';
+
+/** The session key by which a page knows where the mail went. */
+export const addressKey = 'email_validation_address';
+
+/** The traits of such a step. */
+export const mailing = {
+  isPartial: true,
+  pauseMs: day,
+  options: {
+    local: false,
+    retry: { maximumAttempts: 8, initialInterval: '500ms', maximumInterval: '10s' },
+    timeout: '45s',
+  },
+  undo: ({ storage, run }: BuiltInContext) =>
+    storage.models.Code.updateMany({ run }, { $min: { expiresAt: new Date() } }).then(() => undefined),
+} as const;
+
+/** A link that is ready to be mailed. */
+export interface MailedLink {
+  email: string;
+  code: string;
+  link: string;
+  expiresAt: Date;
+}
+
+/** The fields of the request that has resumed the step. */
+export function formOf({ request }: StepArguments, { call }: BuiltInContext): StepArguments['request']['data'] {
+  return call.resumed ? request.data : {};
+}
+
+/** Whether the request brings the link that this run mailed to an address. That spends the link. */
+export async function spendLink(email: string, args: StepArguments, context: BuiltInContext): Promise<boolean> {
+  const { verification_code: code } = formOf(args, context);
+  const { storage, run, browser, call } = context;
+  return (
+    typeof code === 'string' && spendCode(storage.models, { code, run, email, browser, elsewhere: call.elsewhere })
+  );
+}
+
+/** A browser that has only the link learns from the code which pause to answer. */
+export async function pointLinksAtPause({ storage, run, call }: BuiltInContext): Promise<void> {
+  await storage.models.Code.updateMany({ run }, { turn: call.turn });
+}
+
+/** Stores a link in place of the run's earlier ones, and has `send` mail it. Gives the reason if it was not sent. */
+export async function sendLink(
+  { email, ...about }: Pick<CodeFields, 'email' | 'identity' | 'firstBrowserOnly'>,
+  send: (link: MailedLink) => unknown,
+  { strategy }: StepArguments,
+  { storage, keyring, backend, settings, call, run }: BuiltInContext,
+): Promise<Notice | undefined> {
+  const { Code } = storage.models;
+  const code = codeFor(keyring, run, email);
+  // A retry sends the mail that was already counted.
+  if (call.attempt === 1 && (await storage.rateLimits.take('mails', emailKey(email) ?? email)) > 0)
+    return 'rate_limited';
+
+  const expiresAt = new Date(Date.now() + (call.pauseMs ?? day));
+  await Code.updateMany({ run }, { $min: { expiresAt: new Date() } });
+  await Code.updateOne(
+    { code: hashCode(code) },
+    { ...about, email, expiresAt, run, turn: call.turn, backend: backend.name, language: strategy.language },
+    { upsert: true },
+  );
+  try {
+    await send({ email, code, link: `${strategy.resumeUrl}?verification_code=${code}`, expiresAt });
+  } catch (error) {
+    if (!isRejectedAddress(error)) throw error;
+    const reply = String(Object(error).response).replaceAll(email, '…');
+    warnSparingly(settings.logger, `The mail server refused an address: ${scrub(reply)}`, {
+      run,
+      code: 'address_rejected',
+    });
+    return 'address_rejected';
+  }
+  return undefined;
+}
