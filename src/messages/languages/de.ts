@@ -18,6 +18,13 @@ export default translation({
   'error.invalid_user': 'Aus diesen Angaben kann kein Konto erstellt werden.',
   'error.session_changed': 'Hier ist nicht die Person angemeldet, die dies begonnen hat.',
   'error.login_required': 'Sie müssen sich zuerst anmelden.',
+  'error.proof_required': 'Bestätigen Sie zuerst, dass Sie es sind.',
+  'error.wrong_identity':
+    'Damit kann man sich bei diesem Konto nicht anmelden. Verwenden Sie eine verknüpfte Identität.',
+  'error.not_asked_again':
+    'Der Anbieter hat keine erneute Anmeldung verlangt. Melden Sie sich dort ab und versuchen Sie es noch einmal.',
+  'error.second_factor_required': 'Dieses Konto braucht seinen zweiten Faktor. Melden Sie sich erneut an.',
+  'error.address_taken': 'Ein anderes Konto hat diese Adresse bereits.',
   'error.not_linked': 'Dieser Anbieter ist nicht mit diesem Konto verknüpft.',
   'error.missing_scope': 'Sie haben dieser Website diese Berechtigung nicht erteilt.',
   'error.last_login_method':
@@ -42,6 +49,9 @@ export default translation({
   'error.invalid_step_result': 'Bei uns ist etwas schiefgegangen.',
   'error.state_too_large': 'Es sind mehr Daten, als eine Anmeldung aufnehmen kann.',
   'error.bad_request': 'Die Anfrage konnte nicht gelesen werden.',
+  'error.invalid_email': 'Das ist keine E-Mail-Adresse. Prüfen Sie sie und versuchen Sie es erneut.',
+  'error.wrong_code': 'Dieser Code ist falsch oder wurde schon verwendet. Versuchen Sie es mit einem neuen.',
+  'error.wrong_password': 'Dieses Passwort ist falsch. Versuchen Sie es noch einmal.',
   'error.invalid_logout_token': 'Das Abmeldetoken konnte nicht geprüft werden.',
   'error.redirect_not_allowed': 'Die App, die Sie hierher geschickt hat, ist dieser Website nicht bekannt.',
   'error.invalid_challenge': 'code_challenge muss der SHA-256 des Verifiers in base64url sein.',
@@ -82,6 +92,8 @@ export default translation({
   'common.emailBackend': 'E-Mail',
   'common.identity': '{name} (ID {id})',
   'common.link': '{provider} verknüpfen',
+  'common.continue': 'Weiter',
+  'common.tooManyFailures': 'Es gab zu viele Fehlversuche. Versuchen Sie es {when} wieder.',
 
   'errorPage.title': 'Das hat nicht geklappt',
   'errorPage.startAgain': 'Neu beginnen',
@@ -140,15 +152,57 @@ export default translation({
   'account.deleteWarning':
     'Dies löscht Ihr Konto bei {site} und meldet Sie überall ab. Das lässt sich nicht rückgängig machen.',
   'account.deleteConfirm': 'Endgültig löschen',
+  'account.changeEmail': 'Meine Adresse ändern',
+  'account.changeEmailReason':
+    'Wir senden einen Link an die neue Adresse. Erst wenn Sie ihn in diesem Browser öffnen, ändert sich etwas.',
+  'account.secondFactor': 'Zweiter Faktor',
+  'account.secondFactorOff': 'Bei der Anmeldung wird kein Code abgefragt.',
+  'account.secondFactorOn':
+    'Am {date} wurde eine Authenticator-App hinzugefügt. Übrige Wiederherstellungscodes: {count}.',
+  'account.renewCodes': 'Neue Wiederherstellungscodes erstellen',
+  'account.replaceFactor': 'Zu einer anderen App wechseln',
+  'account.removeFactor': 'Zweiten Faktor entfernen',
 
   'deleted.title': 'Auf Wiedersehen',
   'deleted.reason': 'Ihr Konto wird gelöscht, und Sie wurden überall abgemeldet.',
+
+  'confirm.title': 'Bestätigen Sie, dass Sie es sind',
+  'confirm.reason': '{site} fragt das vor allem, was Ihrem Konto schaden könnte.',
+  'confirm.with': 'Mit {provider} bestätigen',
+  'confirm.byMail': 'Link per E-Mail senden',
+  'confirm.password': 'Passwort',
+  'confirm.noWay': 'Melden Sie sich ab und dann wieder an.',
+
+  'secondFactor.title': 'Geben Sie Ihren Code ein',
+  'secondFactor.reason':
+    'Geben Sie den Code ein, den Ihre Authenticator-App für {site} anzeigt, oder einen Ihrer Wiederherstellungscodes.',
+  'secondFactor.code': 'Code',
+
+  'enrol.title': 'Authenticator-App hinzufügen',
+  'enrol.required': 'Ihr Konto bei {site} braucht einen zweiten Faktor.',
+  'enrol.reason':
+    'Scannen Sie dies mit der App und geben Sie den angezeigten Code ein. Überall sonst werden Sie abgemeldet.',
+  'enrol.qrCode': 'QR-Code',
+  'enrol.open': 'In einer App auf diesem Gerät öffnen',
+  'enrol.secret': 'Oder geben Sie diesen Schlüssel ein:',
+
+  'recoveryCodes.title': 'Ihre Wiederherstellungscodes',
+  'recoveryCodes.reason':
+    'Bewahren Sie sie sicher auf: Sie werden nicht wieder angezeigt. Jeder gilt einmal, anstelle eines Codes aus Ihrer App.',
 
   'mail.loginSubject': 'Bei {site} anmelden',
   'mail.loginReason': 'Jemand möchte sich bei {site} als {email} anmelden.',
   'mail.confirmSubject': 'Bestätigen Sie Ihre E-Mail-Adresse für {site}',
   'mail.confirmReason': 'Das {provider}-Konto „{identity}“ möchte {email} bei {site} verwenden.',
   'mail.confirm': 'Diese Adresse bestätigen',
+  'mail.proofSubject': 'Bestätigen Sie bei {site}, dass Sie es sind',
+  'mail.proofReason':
+    'Jemand, der bei {site} in Ihrem Konto angemeldet ist, möchte etwas ändern. Öffnen Sie den Link im selben Browser.',
+  'mail.newAddressReason':
+    'Jemand möchte {email} zur Adresse seines Kontos bei {site} machen. Öffnen Sie den Link in dem Browser, in dem Sie das angefordert haben.',
+  'mail.changedSubject': 'Ihre Adresse bei {site} wurde geändert',
+  'mail.changedReason': '{email} ist nicht mehr die Adresse Ihres Kontos bei {site}.',
+  'mail.changedWarning': 'Wenn Sie sie nicht geändert haben, wenden Sie sich sofort an die Website.',
   'mail.warning':
     'Wenn Sie das nicht waren, ignorieren Sie diese E-Mail: Solange Sie den Link nicht verwenden, geschieht nichts.',
 });

@@ -17,6 +17,12 @@ export default translation({
   'error.invalid_user': 'No se puede crear una cuenta con estos datos.',
   'error.session_changed': 'La persona con sesión iniciada no es la que empezó esto.',
   'error.login_required': 'Primero tienes que iniciar sesión.',
+  'error.proof_required': 'Primero confirma que eres tú.',
+  'error.wrong_identity': 'Esa identidad no sirve para entrar en esta cuenta. Usa una que esté vinculada a ella.',
+  'error.not_asked_again':
+    'El proveedor no te pidió iniciar sesión de nuevo. Cierra la sesión allí y vuelve a intentarlo.',
+  'error.second_factor_required': 'Esta cuenta necesita su segundo factor. Vuelve a iniciar sesión.',
+  'error.address_taken': 'Otra cuenta ya tiene esa dirección.',
   'error.not_linked': 'Ese proveedor no está vinculado a esta cuenta.',
   'error.missing_scope': 'No has dado ese permiso a este sitio.',
   'error.last_login_method': 'Es la última forma de iniciar sesión en esta cuenta, así que no se puede quitar.',
@@ -40,6 +46,9 @@ export default translation({
   'error.invalid_step_result': 'Algo salió mal por nuestra parte.',
   'error.state_too_large': 'Hay más datos de los que admite un inicio de sesión.',
   'error.bad_request': 'No se pudo leer la solicitud.',
+  'error.invalid_email': 'Eso no es una dirección de correo. Revísala y vuelve a intentarlo.',
+  'error.wrong_code': 'Ese código es incorrecto o ya se ha usado. Prueba con uno nuevo.',
+  'error.wrong_password': 'La contraseña es incorrecta. Vuelve a intentarlo.',
   'error.invalid_logout_token': 'No se pudo verificar el token de cierre de sesión.',
   'error.redirect_not_allowed': 'Este sitio no conoce la aplicación que te envió aquí.',
   'error.invalid_challenge': 'code_challenge debe ser el SHA-256 del verificador, en base64url.',
@@ -78,6 +87,8 @@ export default translation({
   'common.emailBackend': 'Correo electrónico',
   'common.identity': '{name} (ID {id})',
   'common.link': 'Vincular {provider}',
+  'common.continue': 'Continuar',
+  'common.tooManyFailures': 'Ha habido demasiados intentos fallidos. Vuelve a intentarlo {when}.',
 
   'errorPage.title': 'No ha funcionado',
   'errorPage.startAgain': 'Empezar de nuevo',
@@ -133,14 +144,55 @@ export default translation({
   'account.delete': 'Eliminar mi cuenta',
   'account.deleteWarning': 'Esto elimina tu cuenta de {site} y cierra todas tus sesiones. No se puede deshacer.',
   'account.deleteConfirm': 'Eliminarla para siempre',
+  'account.changeEmail': 'Cambiar mi dirección',
+  'account.changeEmailReason':
+    'Enviaremos un enlace a la nueva dirección. Nada cambia hasta que lo abras en este navegador.',
+  'account.secondFactor': 'Segundo factor',
+  'account.secondFactorOff': 'No se te pide ningún código al iniciar sesión.',
+  'account.secondFactorOn':
+    'Se añadió una aplicación de autenticación el {date}. Códigos de recuperación restantes: {count}.',
+  'account.renewCodes': 'Crear nuevos códigos de recuperación',
+  'account.replaceFactor': 'Cambiar a otra aplicación',
+  'account.removeFactor': 'Quitar el segundo factor',
 
   'deleted.title': 'Adiós',
   'deleted.reason': 'Tu cuenta se está eliminando y se han cerrado todas tus sesiones.',
+
+  'confirm.title': 'Confirma que eres tú',
+  'confirm.reason': '{site} lo pide antes de cualquier acción que pueda perjudicar tu cuenta.',
+  'confirm.with': 'Confirmar con {provider}',
+  'confirm.byMail': 'Enviarme un enlace por correo',
+  'confirm.password': 'Contraseña',
+  'confirm.noWay': 'Cierra la sesión y vuelve a iniciarla.',
+
+  'secondFactor.title': 'Introduce tu código',
+  'secondFactor.reason':
+    'Introduce el código que muestra tu aplicación de autenticación para {site}, o uno de tus códigos de recuperación.',
+  'secondFactor.code': 'Código',
+
+  'enrol.title': 'Añadir una aplicación de autenticación',
+  'enrol.required': 'Tu cuenta de {site} necesita un segundo factor.',
+  'enrol.reason': 'Escanea esto con la aplicación e introduce el código que muestre. Se cerrarán tus demás sesiones.',
+  'enrol.qrCode': 'Código QR',
+  'enrol.open': 'Abrirlo en una aplicación de este dispositivo',
+  'enrol.secret': 'O escribe esta clave:',
+
+  'recoveryCodes.title': 'Tus códigos de recuperación',
+  'recoveryCodes.reason':
+    'Guárdalos en un lugar seguro: no volverán a mostrarse. Cada uno sirve una vez, en lugar de un código de tu aplicación.',
 
   'mail.loginSubject': 'Inicia sesión en {site}',
   'mail.loginReason': 'Alguien ha pedido iniciar sesión en {site} como {email}.',
   'mail.confirmSubject': 'Confirma tu dirección de correo para {site}',
   'mail.confirmReason': 'La cuenta de {provider} «{identity}» pide usar {email} en {site}.',
   'mail.confirm': 'Confirmar esta dirección',
+  'mail.proofSubject': 'Confirma que eres tú en {site}',
+  'mail.proofReason':
+    'Alguien con la sesión iniciada en tu cuenta de {site} quiere hacer un cambio. Abre el enlace en ese mismo navegador.',
+  'mail.newAddressReason':
+    'Alguien ha pedido que {email} sea la dirección de su cuenta de {site}. Abre el enlace en el navegador donde lo pediste.',
+  'mail.changedSubject': 'Tu dirección en {site} ha cambiado',
+  'mail.changedReason': '{email} ya no es la dirección de tu cuenta de {site}.',
+  'mail.changedWarning': 'Si no la has cambiado tú, contacta con el sitio de inmediato.',
   'mail.warning': 'Si no has sido tú, ignora este correo: no pasa nada si no usas el enlace.',
 });

@@ -18,6 +18,13 @@ export default translation({
   'error.invalid_user': 'Impossible de créer un compte avec ces informations.',
   'error.session_changed': 'La personne connectée ici n’est pas celle qui a commencé cette opération.',
   'error.login_required': 'Vous devez d’abord vous connecter.',
+  'error.proof_required': 'Confirmez d’abord que c’est bien vous.',
+  'error.wrong_identity':
+    'Cette identité ne permet pas de se connecter à ce compte. Utilisez-en une qui lui est associée.',
+  'error.not_asked_again':
+    'Le fournisseur ne vous a pas demandé de vous reconnecter. Déconnectez-vous chez lui, puis réessayez.',
+  'error.second_factor_required': 'Ce compte exige son second facteur. Reconnectez-vous.',
+  'error.address_taken': 'Un autre compte a déjà cette adresse.',
   'error.not_linked': 'Ce fournisseur n’est pas associé à ce compte.',
   'error.missing_scope': 'Vous n’avez pas accordé cette autorisation à ce site.',
   'error.last_login_method': 'C’est le dernier moyen de se connecter à ce compte : il ne peut pas être retiré.',
@@ -41,6 +48,9 @@ export default translation({
   'error.invalid_step_result': 'Un problème est survenu de notre côté.',
   'error.state_too_large': 'Il y a plus de données qu’une connexion ne peut en contenir.',
   'error.bad_request': 'La requête n’a pas pu être lue.',
+  'error.invalid_email': 'Ce n’est pas une adresse e-mail. Vérifiez-la et réessayez.',
+  'error.wrong_code': 'Ce code est incorrect ou a déjà servi. Réessayez avec un nouveau.',
+  'error.wrong_password': 'Ce mot de passe est incorrect. Réessayez.',
   'error.invalid_logout_token': 'Le jeton de déconnexion n’a pas pu être vérifié.',
   'error.redirect_not_allowed': 'L’application qui vous a envoyé ici est inconnue de ce site.',
   'error.invalid_challenge': 'code_challenge doit être le SHA-256 du vérificateur, en base64url.',
@@ -78,6 +88,8 @@ export default translation({
   'common.emailBackend': 'E-mail',
   'common.identity': '{name} (identifiant {id})',
   'common.link': 'Associer {provider}',
+  'common.continue': 'Continuer',
+  'common.tooManyFailures': 'Il y a eu trop de tentatives incorrectes. Réessayez {when}.',
 
   'errorPage.title': 'Cela n’a pas fonctionné',
   'errorPage.startAgain': 'Recommencer',
@@ -134,14 +146,56 @@ export default translation({
   'account.delete': 'Supprimer mon compte',
   'account.deleteWarning': 'Votre compte {site} sera supprimé et toutes vos sessions fermées. C’est irréversible.',
   'account.deleteConfirm': 'Supprimer définitivement',
+  'account.changeEmail': 'Changer mon adresse',
+  'account.changeEmailReason':
+    'Nous enverrons un lien à la nouvelle adresse. Rien ne change tant que vous ne l’ouvrez pas dans ce navigateur.',
+  'account.secondFactor': 'Second facteur',
+  'account.secondFactorOff': 'Aucun code n’est demandé à la connexion.',
+  'account.secondFactorOn':
+    'Une application d’authentification a été ajoutée le {date}. Codes de récupération restants : {count}.',
+  'account.renewCodes': 'Créer de nouveaux codes de récupération',
+  'account.replaceFactor': 'Passer à une autre application',
+  'account.removeFactor': 'Retirer le second facteur',
 
   'deleted.title': 'Au revoir',
   'deleted.reason': 'Votre compte est en cours de suppression et toutes vos sessions ont été fermées.',
+
+  'confirm.title': 'Confirmez que c’est bien vous',
+  'confirm.reason': '{site} le demande avant toute action qui pourrait nuire à votre compte.',
+  'confirm.with': 'Confirmer avec {provider}',
+  'confirm.byMail': 'M’envoyer un lien par e-mail',
+  'confirm.password': 'Mot de passe',
+  'confirm.noWay': 'Déconnectez-vous, puis reconnectez-vous.',
+
+  'secondFactor.title': 'Saisissez votre code',
+  'secondFactor.reason':
+    'Saisissez le code que votre application d’authentification affiche pour {site}, ou l’un de vos codes de récupération.',
+  'secondFactor.code': 'Code',
+
+  'enrol.title': 'Ajouter une application d’authentification',
+  'enrol.required': 'Votre compte {site} exige un second facteur.',
+  'enrol.reason':
+    'Scannez ceci avec l’application, puis saisissez le code affiché. Vos autres sessions seront fermées.',
+  'enrol.qrCode': 'Code QR',
+  'enrol.open': 'Ouvrir dans une application de cet appareil',
+  'enrol.secret': 'Ou saisissez cette clé :',
+
+  'recoveryCodes.title': 'Vos codes de récupération',
+  'recoveryCodes.reason':
+    'Gardez-les en lieu sûr : ils ne seront plus affichés. Chacun sert une fois, à la place d’un code de votre application.',
 
   'mail.loginSubject': 'Se connecter à {site}',
   'mail.loginReason': 'Quelqu’un a demandé à se connecter à {site} en tant que {email}.',
   'mail.confirmSubject': 'Confirmez votre adresse e-mail pour {site}',
   'mail.confirmReason': 'Le compte {provider} « {identity} » demande à utiliser {email} sur {site}.',
   'mail.confirm': 'Confirmer cette adresse',
+  'mail.proofSubject': 'Confirmez que c’est bien vous sur {site}',
+  'mail.proofReason':
+    'Une personne connectée à votre compte {site} veut faire une modification. Ouvrez le lien dans ce même navigateur.',
+  'mail.newAddressReason':
+    'Quelqu’un a demandé à faire de {email} l’adresse de son compte {site}. Ouvrez le lien dans le navigateur où vous l’avez demandé.',
+  'mail.changedSubject': 'Votre adresse sur {site} a changé',
+  'mail.changedReason': '{email} n’est plus l’adresse de votre compte {site}.',
+  'mail.changedWarning': 'Si ce n’est pas vous qui l’avez changée, contactez le site sans attendre.',
   'mail.warning': 'Si ce n’était pas vous, ignorez cet e-mail : rien ne se passe tant que vous n’utilisez pas le lien.',
 });

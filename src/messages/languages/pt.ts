@@ -17,6 +17,11 @@ export default translation({
   'error.invalid_user': 'Não é possível criar uma conta com estes dados.',
   'error.session_changed': 'A pessoa conectada aqui não é a que começou isto.',
   'error.login_required': 'Você precisa entrar primeiro.',
+  'error.proof_required': 'Primeiro confirme que é você.',
+  'error.wrong_identity': 'Essa identidade não dá acesso a esta conta. Use uma que esteja vinculada a ela.',
+  'error.not_asked_again': 'O provedor não pediu que você entrasse de novo. Saia da conta lá e tente novamente.',
+  'error.second_factor_required': 'Esta conta exige o segundo fator. Entre novamente.',
+  'error.address_taken': 'Outra conta já tem esse endereço.',
   'error.not_linked': 'Esse provedor não está vinculado a esta conta.',
   'error.missing_scope': 'Você não deu essa permissão a este site.',
   'error.last_login_method': 'Esta é a última forma de entrar nesta conta, por isso não pode ser removida.',
@@ -40,6 +45,9 @@ export default translation({
   'error.invalid_step_result': 'Algo deu errado do nosso lado.',
   'error.state_too_large': 'Há mais dados do que um login pode conter.',
   'error.bad_request': 'Não foi possível ler a solicitação.',
+  'error.invalid_email': 'Isso não é um endereço de e-mail. Confira e tente novamente.',
+  'error.wrong_code': 'Esse código está errado ou já foi usado. Tente com um novo.',
+  'error.wrong_password': 'A senha está errada. Tente novamente.',
   'error.invalid_logout_token': 'Não foi possível verificar o token de saída.',
   'error.redirect_not_allowed': 'Este site não conhece o aplicativo que enviou você para cá.',
   'error.invalid_challenge': 'code_challenge deve ser o SHA-256 do verificador, em base64url.',
@@ -78,6 +86,8 @@ export default translation({
   'common.emailBackend': 'E-mail',
   'common.identity': '{name} (ID {id})',
   'common.link': 'Vincular {provider}',
+  'common.continue': 'Continuar',
+  'common.tooManyFailures': 'Houve muitas tentativas erradas. Tente novamente {when}.',
 
   'errorPage.title': 'Não deu certo',
   'errorPage.startAgain': 'Começar de novo',
@@ -133,14 +143,54 @@ export default translation({
   'account.delete': 'Excluir minha conta',
   'account.deleteWarning': 'Isto exclui sua conta em {site} e encerra todas as suas sessões. Não pode ser desfeito.',
   'account.deleteConfirm': 'Excluir definitivamente',
+  'account.changeEmail': 'Alterar meu endereço',
+  'account.changeEmailReason': 'Enviaremos um link para o novo endereço. Nada muda até você abri-lo neste navegador.',
+  'account.secondFactor': 'Segundo fator',
+  'account.secondFactorOff': 'Nenhum código é pedido ao entrar.',
+  'account.secondFactorOn':
+    'Um aplicativo autenticador foi adicionado em {date}. Códigos de recuperação restantes: {count}.',
+  'account.renewCodes': 'Criar novos códigos de recuperação',
+  'account.replaceFactor': 'Mudar para outro aplicativo',
+  'account.removeFactor': 'Remover o segundo fator',
 
   'deleted.title': 'Até logo',
   'deleted.reason': 'Sua conta está sendo excluída, e todas as suas sessões foram encerradas.',
+
+  'confirm.title': 'Confirme que é você',
+  'confirm.reason': '{site} pede isso antes de qualquer ação que possa prejudicar sua conta.',
+  'confirm.with': 'Confirmar com {provider}',
+  'confirm.byMail': 'Enviar um link por e-mail',
+  'confirm.password': 'Senha',
+  'confirm.noWay': 'Saia e entre novamente.',
+
+  'secondFactor.title': 'Digite seu código',
+  'secondFactor.reason':
+    'Digite o código que seu aplicativo autenticador mostra para {site}, ou um dos seus códigos de recuperação.',
+  'secondFactor.code': 'Código',
+
+  'enrol.title': 'Adicionar um aplicativo autenticador',
+  'enrol.required': 'Sua conta em {site} precisa de um segundo fator.',
+  'enrol.reason': 'Leia isto com o aplicativo e digite o código mostrado. Suas outras sessões serão encerradas.',
+  'enrol.qrCode': 'Código QR',
+  'enrol.open': 'Abrir em um aplicativo neste dispositivo',
+  'enrol.secret': 'Ou digite esta chave:',
+
+  'recoveryCodes.title': 'Seus códigos de recuperação',
+  'recoveryCodes.reason':
+    'Guarde-os em local seguro: eles não serão mostrados de novo. Cada um vale uma vez, no lugar de um código do aplicativo.',
 
   'mail.loginSubject': 'Entrar em {site}',
   'mail.loginReason': 'Alguém pediu para entrar em {site} como {email}.',
   'mail.confirmSubject': 'Confirme seu endereço de e-mail para {site}',
   'mail.confirmReason': 'A conta {provider} “{identity}” pede para usar {email} em {site}.',
   'mail.confirm': 'Confirmar este endereço',
+  'mail.proofSubject': 'Confirme que é você em {site}',
+  'mail.proofReason':
+    'Alguém conectado à sua conta em {site} quer fazer uma alteração. Abra o link nesse mesmo navegador.',
+  'mail.newAddressReason':
+    'Alguém pediu que {email} seja o endereço da sua conta em {site}. Abra o link no navegador em que você fez o pedido.',
+  'mail.changedSubject': 'Seu endereço em {site} mudou',
+  'mail.changedReason': '{email} não é mais o endereço da sua conta em {site}.',
+  'mail.changedWarning': 'Se não foi você que alterou, entre em contato com o site imediatamente.',
   'mail.warning': 'Se não foi você, ignore este e-mail: nada acontece se você não usar o link.',
 });
