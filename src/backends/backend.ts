@@ -48,6 +48,8 @@ export interface AuthorizationRequest {
 export interface Additions {
   parameters: Readonly<Record<string, string>>;
   scope: readonly string[];
+  /** The provider is to have the person log in again, if it can be made to. */
+  asksAgain?: boolean;
 }
 
 /** The provider's answer to an authorisation request. */
@@ -67,7 +69,7 @@ export interface LogoutClaims {
 
 /** How to talk to one provider. */
 export interface Protocol {
-  kind: 'oauth2' | 'oidc' | 'oauth1' | 'openid2' | 'passport' | 'email';
+  kind: 'oauth2' | 'oidc' | 'oauth1' | 'openid2' | 'passport' | 'email' | 'none';
   /** Set when every identity of this backend has the same issuer, which is then their tenant. */
   issuer?: string;
   /** For a protocol that must be asked which server it speaks to. A tenant's backend takes that as its issuer. */

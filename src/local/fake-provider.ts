@@ -4,6 +4,7 @@ import { createServer } from 'node:http';
 import express, { type Request, type Response } from 'express';
 import { exportJWK, generateKeyPair, SignJWT } from 'jose';
 import { html } from '../base/html.js';
+import { hour, second } from '../base/limits.js';
 import { randomToken } from '../base/secrets.js';
 import { localPage } from './page.js';
 import { listen, loopback, type Port } from './ports.js';
@@ -36,6 +37,8 @@ export class FakeProvider {
   readonly intercept: Partial<Record<Endpoint, Interceptor>> = {};
   /** Overrides fields of each token reply. */
   tokenFields: Record<string, unknown> = {};
+  /** Whether it honours `max_age`. If not, its ID tokens say that the person logged in an hour ago. */
+  asksAgain = true;
   /** The issuer. */
   url = '';
 
@@ -61,7 +64,7 @@ export class FakeProvider {
 
   /** Signs an ID token, as a native app would get one. */
   async idToken(claims: Record<string, unknown>): Promise<string> {
-    const now = Math.floor(Date.now() / 1000);
+    const now = secondsAgo(0);
     return new SignJWT({ iss: this.url, iat: now, exp: now + 600, ...claims })
       .setProtectedHeader({ alg: 'ES256', kid: this.#keyId })
       .sign((await this.#keys).privateKey);
@@ -106,12 +109,13 @@ export class FakeProvider {
       (req) => this.#grants.get(req.get('authorization')?.replace('Bearer ', '') ?? '')?.person,
     );
     serve('revoke', '/revoke', () => ({}));
-    app.get('/authorize', (_req, res) => res.send(loginPage));
-    app.post('/authorize', ({ body: { name, email, unverified, groups }, originalUrl }, res) => {
+    app.get('/authorize', (req, res) => res.send(loginPage(req.query.max_age !== undefined)));
+    app.post('/authorize', ({ body: { name, email, unverified, groups, remembered }, originalUrl }, res) => {
       const person = {
         sub: String(name).trim().toLowerCase(),
         name,
         ...(email && { email, email_verified: !unverified }),
+        ...(remembered && { auth_time: secondsAgo(hour) }),
         ...(groups && {
           groups: String(groups)
             .trim()
@@ -139,12 +143,15 @@ export class FakeProvider {
     if (form.code || !('refresh_token' in this.tokenFields)) this.#grants.delete(spent);
     const { person, query } = grant;
     const nonce = query.get('nonce');
+    const auth_time = query.has('max_age') ? secondsAgo(this.asksAgain ? 0 : hour) : undefined;
     return {
       access_token: this.#issue('access', grant),
       refresh_token: this.#issue('refresh', grant),
       token_type: 'Bearer',
       expires_in: 3600,
-      id_token: nonce ? await this.idToken({ aud: query.get('client_id'), nonce, ...Object(person) }) : undefined,
+      id_token: nonce
+        ? await this.idToken({ aud: query.get('client_id'), nonce, auth_time, ...Object(person) })
+        : undefined,
       ...this.tokenFields,
     };
   }
@@ -156,12 +163,18 @@ export class FakeProvider {
   }
 }
 
-const loginPage = localPage(
-  'Local provider',
-  'Who are you?',
-  html`<p>This stands in for a real provider. The same name is the same person.</p><form method="post">
+function secondsAgo(ms: number): number {
+  return Math.floor((Date.now() - ms) / second);
+}
+
+const loginPage = (isAskedAgain: boolean) =>
+  localPage(
+    'Local provider',
+    'Who are you?',
+    html`<p>This stands in for a real provider. The same name is the same person.</p><form method="post">
 <label for="name">Name</label><input id="name" name="name" required autofocus>
 <label for="email">Email address (optional)</label><input id="email" name="email" type="email">
 <label><input name="unverified" type="checkbox"> The address is not verified</label>
-<label for="groups">Groups (optional)</label><input id="groups" name="groups"><button>Log in</button></form>`,
-);
+<label for="groups">Groups (optional)</label><input id="groups" name="groups">
+${isAskedAgain && html`<label><input name="remembered" type="checkbox"> Ignore max_age, as if I had not been asked again</label>`}<button>Log in</button></form>`,
+  );

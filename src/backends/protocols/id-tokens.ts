@@ -68,6 +68,22 @@ export function noncesFor(request: AuthorizationRequest): string[] {
   return [nonceOf(request), digest('nonce', request.secret)];
 }
 
+/**
+ * For a trip that sent `max_age`, which anyone can take out of a URL: the person must have logged in since `askedAt`.
+ * A span on the provider's clock is compared with one on ours, so the two need not agree.
+ */
+export function assertAskedAgain({ auth_time: loggedInAt, iat: issuedAt }: JsonObject, askedAt: unknown): void {
+  if (typeof askedAt !== 'number') return;
+  if (typeof loggedInAt !== 'number')
+    throw new AuthError(
+      'not_asked_again',
+      'The ID token has no auth_time. If this provider never honours max_age, see unsafeIgnoreAuthTime.',
+    );
+  // Both claims are in whole seconds.
+  if ((Number(issuedAt) - loggedInAt - 1) * second > Date.now() - askedAt)
+    throw new AuthError('not_asked_again', "The ID token's auth_time is from before the proof began.");
+}
+
 /** Who signs a provider's ID tokens. */
 export interface Signer {
   jwksUrl: string;

@@ -13,6 +13,7 @@ import { type ClientOptions, CodeFlow, clientOptions, type FlowDeclaration } fro
 import { discover, wellKnownUrlOf } from './discovery.js';
 import {
   type AudienceOptions,
+  assertAskedAgain,
   audienceOptions,
   IdTokens,
   nonceOf,
@@ -39,6 +40,8 @@ export interface OidcClientOptions extends ClientOptions, AudienceOptions, Signi
   privateKey: PrivateKey | undefined;
   /** Pushes the authorisation request to the provider, even if discovery does not require that. */
   pushAuthorization: boolean;
+  /** Takes a proof from a provider that ignores `max_age`. Whoever is at a browser that is logged in there can give one. */
+  unsafeIgnoreAuthTime: boolean;
 }
 
 /** How an OpenID Connect provider differs from the others. */
@@ -55,6 +58,8 @@ export interface OidcDeclaration extends FlowDeclaration {
   logoutReturnParameter?: string;
   /** For a provider that may leave the nonce out of its ID tokens. State still binds the callback to its browser. */
   omitsNonce?: boolean;
+  /** For a provider that is not known to honour `max_age`. A proof then shows only that the browser is logged in there. */
+  ignoresMaxAge?: boolean;
   /** What the callback itself says about the person. Nobody signed it, so the claims override it. */
   unsignedClaims?: (callbackData: JsonObject) => JsonObject;
   profile?: ((claims: Reply) => Profile) | undefined;
@@ -72,6 +77,7 @@ export const oidcBackend = defineProtocol<OidcClientOptions, OidcDeclaration>(
     clientAuth: oneOf('basic', 'body', 'private_key_jwt', 'none').optional(),
     privateKey: privateKeyOption.optional(),
     pushAuthorization: flag.default(false),
+    unsafeIgnoreAuthTime: flag.default(false),
   },
   connect,
 );
@@ -104,6 +110,7 @@ function connect(declaration: OidcDeclaration, options: OidcClientOptions, http:
       ...declaration.unsignedClaims?.(callback.data),
       ...(await idTokens.verify(tokens.id_token, { nonce })),
     };
+    if (!declaration.ignoresMaxAge && !options.unsafeIgnoreAuthTime) assertAskedAgain(claims, callback.memo?.askedAt);
     const { userinfo_endpoint: endpoint } = await server();
     const asked = claimsAskedBy(callback.memo?.scope ? scopesIn(callback.memo.scope) : flow.scopes.usual);
     const lacksOne = [...asked, ...stored].some((name) => (claims[name] ?? tokens[name]) === undefined);
@@ -131,8 +138,11 @@ function connect(declaration: OidcDeclaration, options: OidcClientOptions, http:
       ...(sendsSecret || options.idTokenAlgorithm ? ['clientSecret'] : []),
       ...(clientAuth === 'private_key_jwt' ? ['privateKey'] : []),
     ],
-    begin: (authorization, { parameters, scope }) =>
-      flow.begin(authorization, { scope, parameters: { ...parameters, nonce: nonceOf(authorization) } }),
+    async begin(authorization, { parameters, scope, asksAgain }) {
+      const own = { nonce: nonceOf(authorization), ...(asksAgain && { max_age: '0' }) };
+      const begun = await flow.begin(authorization, { scope, parameters: { ...parameters, ...own } });
+      return asksAgain ? { ...begun, memo: { ...begun.memo, askedAt: Date.now() } } : begun;
+    },
     warm: () =>
       void server().then(
         ({ token_endpoint = '', userinfo_endpoint: url }) =>

@@ -30,6 +30,7 @@ export const apple = oidcBackend(
   },
   ({ clientId, teamId, keyId, privateKey }) => ({
     issuer,
+    ignoresMaxAge: true,
     endpoints: {
       authorization_endpoint: `${issuer}/auth/authorize`,
       token_endpoint: `${issuer}/auth/token`,

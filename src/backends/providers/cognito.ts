@@ -10,6 +10,7 @@ export const cognito = oidcBackend(
   { name: 'cognito', title: 'Amazon Cognito', options: { issuer: providerUrl } },
   ({ issuer }) => ({
     issuer,
+    ignoresMaxAge: true,
     logoutReturnParameter: 'logout_uri',
     profile: (claims) => ({
       ...vouchedClaims(claims),

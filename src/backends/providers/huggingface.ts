@@ -4,5 +4,5 @@ import { vouchedClaims } from '../replies.js';
 /** Hugging Face. */
 export const huggingface = oidcBackend(
   { name: 'huggingface', title: 'Hugging Face' },
-  { issuer: 'https://huggingface.co', omitsNonce: true, profile: vouchedClaims },
+  { issuer: 'https://huggingface.co', ignoresMaxAge: true, omitsNonce: true, profile: vouchedClaims },
 );

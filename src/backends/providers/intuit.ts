@@ -10,6 +10,7 @@ export const intuit = oidcBackend(
   { name: 'intuit', title: 'Intuit', options: { sandbox: flag.default(false) } },
   ({ sandbox }) => ({
     issuer,
+    ignoresMaxAge: true,
     endpoints: {
       authorization_endpoint: 'https://appcenter.intuit.com/connect/oauth2',
       token_endpoint: 'https://oauth.platform.intuit.com/oauth2/v1/tokens/bearer',

@@ -6,6 +6,7 @@ export const linkedin = oidcBackend(
   { name: 'linkedin-openidconnect', title: 'LinkedIn' },
   {
     issuer: 'https://www.linkedin.com/oauth',
+    ignoresMaxAge: true,
     clientAuth: 'body',
     rejectsPkce: true,
     omitsNonce: true,

@@ -6,6 +6,7 @@ export const polar = oidcBackend(
   { name: 'polar', title: 'Polar' },
   {
     issuer: 'https://polar.sh',
+    ignoresMaxAge: true,
     discoveryUrl: 'https://api.polar.sh/.well-known/openid-configuration',
     scope: ['openid', 'email'],
     profile: vouchedClaims,

@@ -8,6 +8,7 @@ export const railway = oidcBackend(
   { name: 'railway', title: 'Railway' },
   {
     issuer,
+    ignoresMaxAge: true,
     discoveryUrl: `${issuer}/oauth/.well-known/openid-configuration`,
     omitsNonce: true,
     profile: vouchedClaims,

@@ -6,6 +6,7 @@ export const slack = oidcBackend(
   { name: 'slack', title: 'Slack' },
   {
     issuer: 'https://slack.com',
+    ignoresMaxAge: true,
     rejectsPkce: true,
     revoke: (api) => api.call('https://slack.com/api/auth.revoke', { form: {} }),
     errorOf: ({ error }) => (/^(token_revoked|account_inactive)$/.test(String(error)) ? 'invalid_token' : undefined),

@@ -8,6 +8,7 @@ export const telegram = oidcBackend(
   { name: 'telegram', title: 'Telegram' },
   {
     issuer: 'https://oauth.telegram.org',
+    ignoresMaxAge: true,
     scope: ['openid', 'profile'],
     omitsNonce: true,
     profile: (claims) => ({ uid: claims.id, username: claims.preferred_username, fullname: claims.name }),

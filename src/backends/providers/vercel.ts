@@ -4,5 +4,5 @@ import { vouchedClaims } from '../replies.js';
 /** Sign in with Vercel. For a refresh token, add the scope `offline_access`. */
 export const vercel = oidcBackend(
   { name: 'vercel', title: 'Vercel' },
-  { issuer: 'https://vercel.com', profile: vouchedClaims },
+  { issuer: 'https://vercel.com', ignoresMaxAge: true, profile: vouchedClaims },
 );

@@ -4,5 +4,5 @@ import { vouchedClaims } from '../replies.js';
 /** Xero. For a refresh token, add the scope `offline_access`. It does not say whether an address is verified. */
 export const xero = oidcBackend(
   { name: 'xero', title: 'Xero' },
-  { issuer: 'https://identity.xero.com', omitsNonce: true, profile: vouchedClaims },
+  { issuer: 'https://identity.xero.com', ignoresMaxAge: true, omitsNonce: true, profile: vouchedClaims },
 );
