@@ -2,7 +2,7 @@
 // so a field may be added here, as an optional one, but never renamed or given a new meaning.
 
 /** The workflows. */
-export const runKinds = ['authenticate', 'disconnect', 'delete_user'] as const;
+export const runKinds = ['authenticate', 'disconnect', 'delete_user', 'prove', 'change_email'] as const;
 
 /** One of them. */
 export type RunKind = (typeof runKinds)[number];
@@ -28,6 +28,9 @@ export const waitSteps = { takeAnswer: 'wait:take_answer', close: 'wait:close' }
 
 /** For {@link StepReport.goBackTo}: the run's first step, whatever its name. */
 export const firstStep = ':first';
+
+/** The step that asks for a second factor. Only a {@link BrowserRequest.receipt} gets a run past it. */
+export const secondFactorStep = 'second_factor';
 
 /** The task queue of background steps and deletions. */
 export function backgroundQueueOf(taskQueue: string): string {
@@ -110,6 +113,8 @@ export interface BrowserRequest {
   browser: string;
   request: { method: string; data: Values; headers: Record<string, string>; ip: string };
   session: Values;
+  /** The id of the second factor whose code the web process has checked. No field of a request can get here. */
+  receipt?: string;
 }
 
 /** A front end that is to get a login code, in place of a session for the browser. */
@@ -218,6 +223,8 @@ export interface Summary {
   /** Keyed hashes of the address and the uid. */
   subject?: string;
   providerSession?: ProviderSession;
+  /** The id of the second factor that the person has given. */
+  factorId?: string;
 }
 
 /** An HTTP response from a step. */
@@ -268,6 +275,8 @@ export interface StepReport {
   mayNotLogIn?: boolean;
   /** The step would wait, but this later one needs the browser. It runs now, and then the step again. */
   runFirst?: string;
+  /** This later step runs now, and also in its own place. With `comesBack`, the reporting step has not run, and follows. */
+  detour?: { step: string; comesBack: boolean };
   /** The run goes back to this step, as when a sign-up's person has got an account, which the steps so far have not seen. */
   goBackTo?: string;
   /** The step was passed over, or ran for another run's sign-up. */

@@ -57,7 +57,9 @@ export class Memory {
   resumeWith(request: BrowserRequest): void {
     // Another browser has a session of its own, but the steps still expect what they left in the first.
     const inherited = request.browser === this.browser ? {} : this.#request.session;
-    this.#request = { ...request, session: { ...inherited, ...request.session } };
+    // A second factor is no step of the app's, so the steps after it still see the request that came before it.
+    const seen = request.receipt ? this.#request.request : request.request;
+    this.#request = { ...request, request: seen, session: { ...inherited, ...request.session } };
   }
 
   /** Gives what the steps have changed in the session since this was last called. */

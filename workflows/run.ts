@@ -237,6 +237,10 @@ export class Run {
       const isDue = (one: StepPlan) => one.name === report.goBackTo || one === step || this.#upcoming.includes(one);
       this.#upcoming = steps.slice(report.goBackTo === firstStep ? 0 : steps.findIndex(isDue));
     }
+    if (report.detour) {
+      const { step: name, comesBack } = report.detour;
+      this.#upcoming.unshift(...this.plan.steps.filter((one) => one.name === name), ...(comesBack ? [step] : []));
+    }
   }
 
   /** Ends the pipeline if the run has been told to stop. */

@@ -4,7 +4,7 @@ import type { Backend } from '../../src/backends/backend.js';
 import { AuthError } from '../../src/base/errors.js';
 import { digest } from '../../src/base/secrets.js';
 import type { StepArguments, Strategy } from '../../src/pipeline/arguments.js';
-import { absoluteUrl, guardedData, partialTokenOf } from '../../src/pipeline/requests.js';
+import { absoluteUrl, guardedData, partialTokenOf, resumeRouteOf } from '../../src/pipeline/requests.js';
 import { type Documents, decode } from '../../src/pipeline/serialization.js';
 import { UserFields } from '../../src/users/fields.js';
 import { namesNoServer } from '../../src/users/identity.js';
@@ -46,7 +46,7 @@ export async function argumentsFor(step: string, context: BuiltInContext, loaded
     buildAbsoluteUri: (path) => absoluteUrl(baseUrl, path),
     backendName: backend.name,
     language: context.languages.get(call.context.language).tag,
-    resumeUrl: `${routesUrl}/${kind === 'disconnect' ? 'disconnect' : 'complete'}/${backend.name}/`,
+    resumeUrl: `${routesUrl}/${resumeRouteOf(kind)}/${backend.name}/`,
     models: storage.models,
     idempotencyKey: idempotencyKeyOf(run, step),
     // `prepareWait` replaces this for a step that can wait.

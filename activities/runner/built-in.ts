@@ -24,6 +24,8 @@ export interface Traits<Arguments = never> {
   makesUser?: boolean;
   /** It needs the browser, which a wait gives up. So if it has work to do, it is moved before a step that would wait. */
   precedesWaits?: boolean;
+  /** It is what a run takes a detour to when its user has a second factor. */
+  isSecondFactor?: boolean;
   /** Set on a closing step. The runner calls this in its place, and builds no argument. */
   close?: (context: ActivityContext) => Promise<void>;
 }

@@ -1,6 +1,7 @@
 // One attempt at a step of a login or a disconnection: catching up, the gate, the step itself, and its report.
 import { containForeignProof } from '../../src/accounts/links/foreign-proof.js';
 import { assertStillFound } from '../../src/accounts/links/owners.js';
+import { detourToFactor, owesFactor } from '../../src/accounts/proofs/demanding.js';
 import { catchUp, identityToLink } from '../../src/accounts/sign-ups/catching-up.js';
 import { admitToStep, isStillRunsUser } from '../../src/accounts/steps.js';
 import { type Course, notThroughYet } from '../../src/accounts/waits/following.js';
@@ -14,7 +15,7 @@ import { type Arguments, argumentsFor, assertStillThere, withBackend } from './a
 import { traitsOf } from './built-in.js';
 import type { ActivityContext, BuiltInContext } from './context.js';
 import type { Handover } from './handover.js';
-import { appStepsFrom, lastReportOf, reportOf } from './reports.js';
+import { appStepsFrom, goesStraightOn, lastReportOf, reportOf } from './reports.js';
 import { readResult } from './results.js';
 
 /** An activity's own work. It calls `enterApp` as it hands over to an app's code, whose errors are judged otherwise. */
@@ -51,18 +52,22 @@ export function forward(step: AnyStep, handover: Handover): Work {
       if (course.kind === 'takesOver' && course.step !== name)
         return { ...(await passOver()), ...skipTo(course.step, context) };
       // A mailed link is for its own step, which takes it before the run goes back.
-      if (isSentBack(context) && !(call.resumed && traitsOf(step)?.transferable))
-        return { ...(await passOver()), hasNothingToUndo: true };
+      const mayBeMailedLink = call.resumed && traitsOf(step)?.transferable;
+      if (isSentBack(context) && !mayBeMailedLink) return { ...(await passOver()), hasNothingToUndo: true };
       await containForeignProof(args, context);
       await admitToStep(args.user, 'step', context);
+      // The run began with this user, or they have enrolled since the last step.
+      if (owesFactor(args.user, context) && !traitsOf(step)?.isSecondFactor && !mayBeMailedLink)
+        return { ...(await passOver()), detour: detourToFactor(context, true), hasNothingToUndo: true };
     }
     if (!traitsOf(step)) await prepareWait(name, args, context);
     const documents: Documents = new Map();
     const report = await reportOf(name, args, await callStep(args), context, documents);
     // A link that was taken over has skipped the steps that guard an account, so it must not end in a session.
-    if (privateState.hasTakenOver && !args.isNew && call.visit.browser && !report.wait && !report.busy)
+    const mayEndInSession = !args.isNew && call.visit.browser && !report.wait && !report.busy;
+    if (privateState.hasTakenOver && mayEndInSession && !traitsOf(step)?.isSecondFactor)
       throw new AuthError('account_changed', 'The step of a wait that was taken over did not wait again.');
-    const isFollowed = report.skip < call.upcoming.length && !report.response && !report.busy && !report.goBackTo;
+    const isFollowed = report.skip < call.upcoming.length && goesStraightOn(report);
     // A run that has only now turned out to be a sign-up, or one that joins by address, has yet to catch up.
     const hasCaughtUp = (wasNew || !args.isNew) && privateState.unmatchedEmail === call.notes.unmatchedEmail;
     if (traitsOf(step) && isFollowed && hasCaughtUp) handover.leave(run, call.sequence + 1, documents);

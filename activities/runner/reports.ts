@@ -2,6 +2,7 @@
 
 import { containForeignProof } from '../../src/accounts/links/foreign-proof.js';
 import { acceptOwnChanges } from '../../src/accounts/links/owners.js';
+import { detourToFactor, owesFactor } from '../../src/accounts/proofs/demanding.js';
 import { identityToLink, isOvertaken, signedUpMeanwhile } from '../../src/accounts/sign-ups/catching-up.js';
 import { admitGivenUser } from '../../src/accounts/steps.js';
 import { closeDeadWait, openWait, type WantedWait } from '../../src/accounts/waits/opening.js';
@@ -49,6 +50,7 @@ export async function reportOf(
     else if (!traitsOf(context.steps.get(step))) await storage.reservations.keepLead(run);
   }
   const goBackTo = response ? undefined : takeWayBack(context);
+  const detour = !response && owesFactor(args.user, context) ? detourToFactor(context, false) : undefined;
   return {
     ...context.asks,
     state: difference(call.state, state),
@@ -59,7 +61,8 @@ export async function reportOf(
     wait,
     runFirst,
     goBackTo,
-    skip: response || runFirst || goBackTo ? 0 : countIdleSteps(args, context),
+    detour,
+    skip: response || runFirst || goBackTo || detour ? 0 : countIdleSteps(args, context),
   };
 }
 
@@ -73,6 +76,11 @@ export function lastReportOf(context: ActivityContext): StepReport {
     summary: { holdsClaim: context.privateState.reservation !== undefined },
     skip: 0,
   };
+}
+
+/** Whether the workflow follows a report with the next step of the plan. */
+export function goesStraightOn({ response, busy, goBackTo, detour }: StepReport): boolean {
+  return !response && !busy && !goBackTo && !detour;
 }
 
 /** The app's own steps, from this one on. Only they can wait. */
@@ -126,6 +134,7 @@ function summaryOf(
   return {
     userId: user && String(user._id),
     generation: privateState.user?.generation,
+    factorId: privateState.givenFactorId,
     isNew: isNew === true,
     holdsClaim: privateState.reservation !== undefined,
     subject: subjectOf(keyring, emailKey(details?.email ?? user?.get(fields.email)), idText(uid)),

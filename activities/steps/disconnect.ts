@@ -5,16 +5,14 @@ import type { DisconnectArguments } from '../../src/pipeline/arguments.js';
 import type { Link, User } from '../../src/pipeline/documents.js';
 import { UserFields } from '../../src/users/fields.js';
 import { isAtItsIssuer } from '../../src/users/identity.js';
+import { saysItHasPassword } from '../../src/users/passwords.js';
 import { builtIn, closingStep } from '../runner/built-in.js';
 import type { BuiltInContext } from '../runner/context.js';
 
 const revocationKey = 'social_auth_revocation';
 
-/** An app's own model says so with a `hasUsablePassword()` method. */
-async function hasPassword(selected: User, { storage }: BuiltInContext): Promise<boolean> {
-  const user = await storage.users.whole(selected);
-  const { hasUsablePassword } = user as { hasUsablePassword?: unknown };
-  return Boolean(typeof hasUsablePassword === 'function' ? await hasUsablePassword.call(user) : hasUsablePassword);
+async function hasPassword(user: User, { storage }: BuiltInContext): Promise<boolean> {
+  return (await saysItHasPassword(await storage.users.whole(user))) === true;
 }
 
 /** The links that the request names. */

@@ -4,10 +4,12 @@ import { emailKey } from '../../src/base/email.js';
 import { day } from '../../src/base/limits.js';
 import { warnSparingly } from '../../src/base/logger.js';
 import { scrub } from '../../src/base/secrets.js';
-import { isRejectedAddress } from '../../src/mail/mailer.js';
+import { lookOf } from '../../src/config/brand.js';
+import type { validationMail } from '../../src/mail/contents.js';
+import { isRejectedAddress, sendMail } from '../../src/mail/mailer.js';
 import type { StepArguments } from '../../src/pipeline/arguments.js';
 import type { CodeFields } from '../../src/pipeline/documents.js';
-import type { Notice } from '../../src/pipeline/notices.js';
+import { type Notice, toPage } from '../../src/pipeline/notices.js';
 import type { BuiltInContext } from '../runner/context.js';
 
 /** The session key by which a page knows where the mail went. */
@@ -85,4 +87,26 @@ export async function sendLink(
     return 'address_rejected';
   }
   return undefined;
+}
+
+/** For a link that counts only in the run's own browser. Gives the page to pause at, or nothing once it has been opened. */
+export async function awaitLink(
+  email: string,
+  mailFor: typeof validationMail,
+  args: StepArguments,
+  context: BuiltInContext,
+): Promise<Response | undefined> {
+  const [{ strategy }, { settings, languages, call }, form] = [args, context, formOf(args, context)];
+  if (await spendLink(email, args, context)) return void strategy.session.pop(addressKey);
+
+  const send = (link: MailedLink) =>
+    sendMail(settings, email, mailFor(lookOf(settings.brand, link.link), languages.get(strategy.language), link));
+  let notice: Notice | undefined = form.verification_code === undefined ? undefined : 'invalid_code';
+  if (!call.resumed || form.resend)
+    notice =
+      (await sendLink({ email, identity: '', firstBrowserOnly: true }, send, args, context)) ??
+      (form.resend ? 'resent' : undefined);
+  strategy.session.set(addressKey, email);
+  await pointLinksAtPause(context);
+  return toPage(strategy, 'email-sent', notice);
 }

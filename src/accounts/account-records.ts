@@ -21,6 +21,7 @@ export interface AccountRecord {
   sparedSession?: string;
   /** Format 1 sessions, which have no record, no longer count. */
   unrecordedSessionsEnded?: boolean;
+  secondFactor?: SecondFactor;
   /** The lock. It outlasts the deletion, which may only anonymise the user. */
   deletion?: 'begun' | 'finished';
   /** How many steps the deletion has done. If its run has done more, a backup has been restored. */
@@ -32,10 +33,30 @@ export interface AccountRecord {
   row?: 'marked' | 'gone' | 'free';
 }
 
+/** An authenticator app, as `proofs/factor-records.ts` keeps it. */
+export interface SecondFactor {
+  /** Random, and new with each enrolment. */
+  id: string;
+  /** Encrypted. */
+  secret: string;
+  since: Date;
+  /** The latest of the 30-second periods whose codes have been used. */
+  usedPeriods: number[];
+  /** Of the recovery codes that are left. */
+  recoveryHashes: string[];
+  /** The pause that a code was last spent on. It needs no second one, however often its answer is sent. */
+  spentOn?: string;
+}
+
 /** One of the users who have had an id. */
 export interface Holder {
   userId: string;
   generation: number;
+}
+
+/** Their collection. */
+export function accountRecords(db: mongo.Db): mongo.Collection<AccountRecord> {
+  return db.collection('social_auth_accounts');
 }
 
 /** The account records, which are kept beside the users so that an app's own model needs no field for them. */
@@ -43,7 +64,7 @@ export class Accounts {
   readonly #accounts: mongo.Collection<AccountRecord>;
 
   constructor(db: mongo.Db) {
-    this.#accounts = db.collection('social_auth_accounts');
+    this.#accounts = accountRecords(db);
   }
 
   createIndexes(): Promise<unknown> {
@@ -149,7 +170,8 @@ export class Accounts {
   }
 }
 
-function filterFor({ userId, generation }: Holder): mongo.Filter<AccountRecord> {
+/** Matches an id's record only while it is this holder's. */
+export function filterFor({ userId, generation }: Holder): mongo.Filter<AccountRecord> {
   return { _id: userId, generation: generation || { $exists: false } };
 }
 

@@ -28,8 +28,15 @@ export interface Grant {
 export interface PrivateState {
   callback?: Callback;
   tokens?: Tokens;
-  /** The user whom the gate has let into the run, and which holder of that id they are. */
-  user?: { id: string; generation: number };
+  /** The user whom the gate has let into the run, which holder of that id they are, and the second factor that they have. */
+  user?: { id: string; generation: number; factorId?: string | undefined };
+  /** The user whose fresh session began the run. */
+  loggedInAs?: string | undefined;
+  /** The second factor that the person has given in this run. */
+  givenFactorId?: string | undefined;
+  /** What a proof may be by: the links that the user had at its backend as it began, or a mailbox. */
+  proof?: { linkIds?: string[] | undefined; mailbox?: string };
+  addressChange?: AddressChange;
   /** The identity that this run has reserved, and whether that includes a new user. */
   reservation?: { identity: Identity; madeUser: boolean };
   /** The verified address by which `associate_by_email` found nobody. Somebody may have it later. */
@@ -59,6 +66,16 @@ export interface PrivateState {
   hasRemovedLinks?: boolean;
   /** The run's latest wait for the app. `earlier` is the wait whose answer the step had when it opened this one. */
   wait?: RunsWait & { earlier?: RunsWait | undefined };
+}
+
+/** A change of address, as far as it has got. */
+export interface AddressChange {
+  to: string;
+  from?: string | undefined;
+  /** The `email` links that have the old address. */
+  linkIds?: string[];
+  isProven?: true;
+  isMade?: true;
 }
 
 /** A wait, as its run knows it. The answer is there once it has been taken. */

@@ -3,9 +3,11 @@
 // A session's record and a link can only be made from an `Admission`, which only this file gives. Whoever makes one
 // asks again afterwards, and a deletion locks first and looks for records second. So whichever is later sees the other.
 import { AuthError } from '../base/errors.js';
+import type { Settings } from '../config/schema.js';
 import type { User } from '../pipeline/documents.js';
-import type { AccountRecord } from './account-records.js';
+import type { AccountRecord, SecondFactor } from './account-records.js';
 import type { Account, Admission, Standing, Want } from './admission.js';
+import type { AccountServices } from './context.js';
 import { isHeldForWait, type Reservation } from './sign-ups/reservations.js';
 import type { Storage } from './storage.js';
 
@@ -94,6 +96,34 @@ export async function userOfLiveSession({ users }: Storage, userId: string): Pro
   const { user, isAllowed } = await users.findAndJudge(userId);
   const standing = standingOf({ user, isBarred: !isAllowed, record: null, signUp: null });
   return user && permits[standing].session ? user : undefined;
+}
+
+/** The second factor that an account's logins need. While the setting is off, none does. */
+export function factorOf({ record }: Pick<Account, 'record'>, { secondFactor }: Settings): SecondFactor | undefined {
+  return secondFactor ? record?.secondFactor : undefined;
+}
+
+/** Whether a session must be withheld, as the account has a factor other than the one that was given. */
+export function lacksFactor(account: Pick<Account, 'record'>, settings: Settings, givenId?: string): boolean {
+  return (factorOf(account, settings)?.id ?? givenId) !== givenId;
+}
+
+/** Whether the app says that a user must have a second factor. It sees fields with `select: false`. */
+export async function mustEnrol(
+  { settings: { secondFactor }, storage }: AccountServices,
+  user: User,
+): Promise<boolean> {
+  return typeof secondFactor === 'function' && Boolean(await secondFactor(await storage.users.whole(user)));
+}
+
+/** Whether the app's own check of a user is not enough for a session: they have a second factor, or must add one. */
+export async function needsFactor(
+  services: AccountServices,
+  account: Admission<'session'>,
+  givenId?: string,
+): Promise<boolean> {
+  const factor = factorOf(account, services.settings);
+  return factor ? factor.id !== givenId : mustEnrol(services, account.user);
 }
 
 /** The second look, for whoever has made a record: whether a deletion has begun since the gate said yes. */

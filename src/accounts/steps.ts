@@ -6,7 +6,7 @@ import type { User } from '../pipeline/documents.js';
 import { identityIfKnown } from '../users/identity.js';
 import type { Admission, Want } from './admission.js';
 import type { InBackendRun, InRun } from './context.js';
-import { type Asker, accountOf, admit, isPermitted, refusalOf } from './standing.js';
+import { type Asker, accountOf, admit, factorOf, isPermitted, refusalOf } from './standing.js';
 
 /** Asks for the run's user, who must be the same holder of their id that the run first met. */
 export async function admitInRun<Wanted extends Want>(
@@ -15,7 +15,7 @@ export async function admitInRun<Wanted extends Want>(
   context: InRun,
 ): Promise<Admission<Wanted>> {
   const admission = await admit(context.storage, user._id, want, { ...askerOf(user._id, context), user });
-  context.privateState.user = { id: String(user._id), generation: admission.generation };
+  noteUser(admission, context);
   return admission;
 }
 
@@ -33,10 +33,7 @@ export async function admitGivenUser(args: StepArguments, context: InBackendRun)
   const { user } = args;
   if (user?._id === undefined || privateState.user?.id === String(user._id)) return;
   const account = await accountOf(storage, user._id, 'step', { user });
-  if (isPermitted(account, 'step', run)) {
-    privateState.user = { id: String(user._id), generation: account.generation };
-    return;
-  }
+  if (isPermitted(account, 'step', run)) return noteUser(account, context);
   const isOwnSignUp = isDeepStrictEqual(account.signUp?.identity, identityIfKnown(args, backend));
   if (account.standing !== 'signing_up' || !isOwnSignUp) throw refusalOf(account, { run });
   // An app's step has found the person's own half-made user. `create_user` joins that sign-up, and skips none of it.
@@ -62,6 +59,11 @@ export function foundUser(user: User, expected: User | undefined, { storage }: I
 /** A run, as the gate knows it. */
 export function askerOf(userId: unknown, { run, privateState: { user: met } }: InRun): Asker {
   return { run, generation: met?.id === String(userId) ? met.generation : undefined };
+}
+
+function noteUser(account: Admission<Want>, { privateState, settings }: InRun): void {
+  const { user, generation } = account;
+  privateState.user = { id: String(user._id), generation, factorId: factorOf(account, settings)?.id };
 }
 
 /** Whether `endSessions` has ended the pause that this call resumes. */

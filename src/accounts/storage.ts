@@ -17,6 +17,7 @@ import { CodeExchanges } from './logins/code-exchanges.js';
 import { PostedCallbacks } from './logins/posted-callbacks.js';
 import { RateLimits } from './logins/rate-limits.js';
 import { defineModels } from './models.js';
+import { Factors } from './proofs/factor-records.js';
 import { Deliveries } from './sessions/deliveries.js';
 import { LoginCodes } from './sessions/login-codes.js';
 import { ProviderLogouts } from './sessions/provider-logouts.js';
@@ -34,6 +35,7 @@ export interface Storage {
   reservations: Reservations;
   addressLeases: AddressLeases;
   accounts: Accounts;
+  factors: Factors;
   codeExchanges: CodeExchanges;
   postedCallbacks: PostedCallbacks;
   deliveries: Deliveries;
@@ -60,14 +62,16 @@ export async function openStorage(settings: Settings, keyring: Keyring): Promise
     const db = await databaseOf(connection, borrowed !== undefined);
     const models = defineModels(connection, keyring, ownUser);
     const users = new Users(models.User, settings.canLogIn);
+    const factors = new Factors(db, keyring);
     const storage = {
       connection,
       models,
       users,
       links: new Links(models, keyring),
-      reservations: new Reservations(db, models, users),
+      reservations: new Reservations(db, models, users, factors),
       addressLeases: new AddressLeases(db),
       accounts: new Accounts(db),
+      factors,
       codeExchanges: new CodeExchanges(db, keyring),
       postedCallbacks: new PostedCallbacks(db, keyring),
       deliveries: new Deliveries(db),
@@ -77,7 +81,7 @@ export async function openStorage(settings: Settings, keyring: Keyring): Promise
       providerLogouts: new ProviderLogouts(db),
       waits: new Waits(db, keyring),
       idleRuns: new IdleRuns(db),
-      rateLimits: new RateLimits(db, keyring, settings.rateLimit),
+      rateLimits: new RateLimits(db, keyring, settings),
       close,
     };
     const { accounts, reservations, sessions, waits, rateLimits } = storage;

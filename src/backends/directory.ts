@@ -29,11 +29,14 @@ export class Backends<Found extends Backend = Backend> {
 
   constructor(
     readonly configured: ReadonlyMap<string, Found>,
+    /** The one that is no way to log in: see `account.ts`. */
+    readonly ofAccount: Found,
     private readonly finder?: Finder<Found>,
   ) {}
 
   /** A backend, if that takes no asking. */
   get(name: string): Found | undefined {
+    if (name === this.ofAccount.name) return this.ofAccount;
     return this.configured.get(name) ?? this.#kept.get(name)?.backend;
   }
 
@@ -44,7 +47,7 @@ export class Backends<Found extends Backend = Backend> {
   }
 
   async find(name: string): Promise<Found | undefined> {
-    if (!this.finder || this.configured.has(name) || !this.mayBeTenantBackend(name)) return this.configured.get(name);
+    if (!this.finder || this.configured.has(name) || !this.mayBeTenantBackend(name)) return this.get(name);
     let entry = this.#kept.get(name);
     if (!entry || entry.until < Date.now()) entry = this.#ask(this.finder, name, entry);
     // The last used come last, so that a stream of unknown names pushes out the idle.

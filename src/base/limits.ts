@@ -17,6 +17,8 @@ export const limits = {
   stateDepth: 48,
   responseBytes: 256 * kibibyte,
   resumesPerRun: 100,
+  wrongAttempts: 10,
+  wrongAttemptsMs: 30 * minute,
   uidLength: 512,
   nextLength: 1500,
   loginCookies: 10,

@@ -118,6 +118,7 @@ export interface TemporalOptions {
 /** What `onLogin` is told. */
 export interface LoginEvent {
   user: User;
+  /** Empty for `auth.continueLogin`. */
   backend: string;
   isNew: boolean;
   req: Request;
@@ -195,6 +196,16 @@ export interface SocialAuthConfig extends BackendSettingOptions {
   loginPage?: boolean;
   /** Serves `GET /account/`, where people see their links and sessions, and can delete their account. */
   accountPage?: boolean;
+  /**
+   * How long a login or a proof lets someone link, disconnect and change their account. After that, `/confirm/` asks again.
+   * It is ten minutes with `accountPage` or `secondFactor`, and otherwise off.
+   */
+  freshLogin?: Duration;
+  /**
+   * Lets people add an authenticator app, whose code their logins then need. A function says who must add one.
+   * @example secondFactor: (user) => user.isStaff
+   */
+  secondFactor?: boolean | ((user: User) => boolean | Promise<boolean>);
   /** The path that the router is mounted at, such as `/auth`. */
   routerPath?: string;
   /** The origins that may show the site in a frame. */

@@ -21,6 +21,21 @@ export interface WayBack {
   backUrl?: string | undefined;
 }
 
+/** What an authenticator app needs. The form posts the app's first code as `otp`. */
+export interface Enrolment extends Form {
+  otpauthUrl: string;
+  /** The same as a QR code, in a `data:` URL. */
+  qrCodeUrl: string;
+  /** For typing into the app. */
+  secret: string;
+}
+
+/** The account page's second factor: the forms of one that is there, or the way to add one. */
+export type SecondFactorSection =
+  | { isOn: true; since: string; recoveryCodesLeft: number; renewCodes: Form; replace: Form; remove?: Form | undefined }
+  /** Only a fresh session is shown an `enrolment`. `enrol` leads to one, by way of `/confirm/`. */
+  | { isOn: false; enrol: Form; enrolment?: Enrolment | undefined };
+
 /** What each built-in page is given. All of it is plain text: escape it. Times are in ISO 8601. */
 export interface PageProps {
   /**
@@ -34,8 +49,15 @@ export interface PageProps {
   link: { provider: string; backend?: string; action: string; backUrl?: string };
   /** Asks for an address, which its form posts as `email`. `provider` is the one that gave none. */
   askEmail: Form & WayBack & { notice?: string; provider?: string | undefined; expiresAt?: string };
-  /** Says that a link was mailed. Its forms post the `hidden` fields with `resend`, or with a corrected `email`. */
-  emailSent: Form & WayBack & { email: string; notice?: string; failed: boolean; expiresAt?: string | undefined };
+  /** Says that a link was mailed. Its forms post the `hidden` fields with `resend` or, unless `isAddressFixed`, a corrected `email`. */
+  emailSent: Form &
+    WayBack & {
+      email: string;
+      notice?: string;
+      failed: boolean;
+      expiresAt?: string | undefined;
+      isAddressFixed?: boolean;
+    };
   /** Shown when a mailed link is opened in another browser. Its form posts the `hidden` fields, and only on a click. */
   confirmEmail: Form & { email: string; provider: string; identity?: string; backUrl?: string };
   /** With `loginPage`. `notice` is the text of the code in `?error=`. */
@@ -47,12 +69,35 @@ export interface PageProps {
     unlinked: BackendButton[];
     sessions: (Form & { device: string; ip: string; lastSeenAt: string; isCurrent: boolean })[];
     endOtherSessions: Form;
+    /** It posts `email`. It is there if the site sends mail, and its users have an address. */
+    changeEmail?: Form | undefined;
+    secondFactor?: SecondFactorSection | undefined;
     logOut: Form;
     deleteAccount: Form;
     backUrl: string;
   };
   /** Follows a deletion on the account page. */
   deleted: { backUrl: string };
+  /** With `freshLogin`: the user's ways to prove who they are. `logOut` is there if they have none. */
+  confirm: {
+    backends: BackendButton[];
+    mail?: (Form & { email: string }) | undefined;
+    /** It posts `password`. */
+    password?: Form | undefined;
+    /** It posts `otp`. */
+    secondFactor?: Form | undefined;
+    logOut?: Form | undefined;
+    notice?: string | undefined;
+    backUrl: string;
+  };
+  /** A login asks for a code, or a recovery code, which its form posts as `otp`. */
+  secondFactor: Form & WayBack & { notice?: string | undefined };
+  /** Adds an authenticator app. With `isRequired`, a login goes no further without one. */
+  enrol: Enrolment & WayBack & { isRequired: boolean; notice?: string | undefined };
+  /** With `secondFactor`: the account page's section, on a page of its own. */
+  manageSecondFactor: SecondFactorSection & { backUrl: string };
+  /** Shows the recovery codes, this once. */
+  recoveryCodes: { recoveryCodes: string[]; continueUrl: string };
 }
 
 /** A page's second argument. */

@@ -212,6 +212,11 @@ export const appSettings = {
       login: page<'login'>(),
       account: page<'account'>(),
       deleted: page<'deleted'>(),
+      confirm: page<'confirm'>(),
+      secondFactor: page<'secondFactor'>(),
+      enrol: page<'enrol'>(),
+      manageSecondFactor: page<'manageSecondFactor'>(),
+      recoveryCodes: page<'recoveryCodes'>(),
     })
     .default({}),
   brand: brand.optional(),
@@ -220,6 +225,12 @@ export const appSettings = {
   messages: messages.default({}),
   loginPage: flag.default(false),
   accountPage: flag.default(false),
+  freshLogin: duration.optional(),
+  secondFactor: z
+    .union([flag, callable<Exclude<Option<'secondFactor'>, boolean>>()], {
+      error: 'must be true, false, or a function that says who must have one',
+    })
+    .default(false),
   routerPath: text
     .refine((path) => /^\/(?!\/)[^?#\\\s]*$/.test(path), 'must be a path, such as /auth')
     .transform((path) => path.replace(/\/+$/, ''))

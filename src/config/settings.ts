@@ -1,6 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { configError, messageOf } from '../base/errors.js';
 import { defined, isPlainObject } from '../base/json.js';
+import { minute } from '../base/limits.js';
 import { warnSparingly } from '../base/logger.js';
 import { camelCase, closest, constantCase } from '../base/text.js';
 import { checkLanguages } from './languages.js';
@@ -29,9 +30,13 @@ const newerSettings = [
   'language',
   'loginPage',
   'accountPage',
+  'freshLogin',
+  'secondFactor',
   'routerPath',
   'frameAncestors',
 ] as const;
+
+const usualFreshLoginMs = 10 * minute;
 
 const isNewer = (name: string) => newerSettings.some((newer) => newer === name);
 
@@ -87,6 +92,7 @@ function readStrictly(config: SocialAuthConfig, env: Environment): Settings {
     ...settings,
     baseUrl: baseUrls[0],
     baseUrls,
+    freshLogin: settings.freshLogin ?? (settings.accountPage || settings.secondFactor ? usualFreshLoginMs : undefined),
     temporal: read(temporalSettings, [
       inCode(temporal, 'temporal.'),
       inEnvironment(env, `${envPrefix}TEMPORAL_`),

@@ -22,8 +22,48 @@ export function validationMail(look: Look, language: Language, validation: Valid
     reason: account ? t('mail.confirmReason', { ...account, email, site }) : t('mail.loginReason', { email, site }),
     action: account ? t('mail.confirm') : subject,
     link,
-    smallPrint: `${t('emailSent.expiry', { when: language.fromNow(expiresAt) })} ${t('mail.warning')}`,
+    smallPrint: smallPrintOf(language, expiresAt),
   });
+}
+
+/** The mail by which someone who is logged in proves that the account is theirs. */
+export function proofMail(look: Look, language: Language, { link, expiresAt }: Validation): MailContent {
+  const [{ t }, site] = [language, look.name];
+  return inLook(look, language, {
+    subject: t('mail.proofSubject', { site }),
+    reason: t('mail.proofReason', { site }),
+    action: t('confirm.title'),
+    link,
+    smallPrint: smallPrintOf(language, expiresAt),
+  });
+}
+
+/** The mail that proves a user's new address. */
+export function newAddressMail(look: Look, language: Language, { email, link, expiresAt }: Validation): MailContent {
+  const [{ t }, site] = [language, look.name];
+  return inLook(look, language, {
+    subject: t('mail.confirmSubject', { site }),
+    reason: t('mail.newAddressReason', { email, site }),
+    action: t('mail.confirm'),
+    link,
+    smallPrint: smallPrintOf(language, expiresAt),
+  });
+}
+
+/** Tells the old address of a change. It does not name the new one, as the old mailbox may be a stranger's by now. */
+export function addressChangedMail(look: Look, language: Language, email: string, homeUrl: string): MailContent {
+  const [{ t }, site] = [language, look.name];
+  return inLook(look, language, {
+    subject: t('mail.changedSubject', { site }),
+    reason: t('mail.changedReason', { email, site }),
+    action: t('common.back', { site }),
+    link: homeUrl,
+    smallPrint: t('mail.changedWarning'),
+  });
+}
+
+function smallPrintOf(language: Language, expiresAt: Date): string {
+  return `${language.t('emailSent.expiry', { when: language.fromNow(expiresAt) })} ${language.t('mail.warning')}`;
 }
 
 /** Styles are inline, as many mail programs drop any others. */

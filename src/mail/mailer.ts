@@ -17,6 +17,11 @@ export interface MailContent {
   html: string;
 }
 
+/** Whether the site has a way to send its own mail. */
+export function canSendMail({ mail }: Pick<Settings, 'mail'>): boolean {
+  return Boolean(mail.transport && mail.from);
+}
+
 /** Uses the app's transporter, or makes one for as long as `use` takes. */
 export async function withTransporter<Result>(
   { mail }: Settings,

@@ -7,7 +7,7 @@ type NameAfter<Key> = Key extends `notice.${infer Name}` ? Name : never;
 /** What the built-in mail steps can have their pages say, as `?notice=`. */
 export type Notice = NameAfter<BuiltInKey>;
 
-/** Sends the browser to one of the router's two pages about mail. */
-export function toPage(strategy: Strategy, page: 'email' | 'email-sent', notice?: Notice): Response {
+/** Sends the browser to one of the router's pages for a pause. */
+export function toPage(strategy: Strategy, page: 'email' | 'email-sent' | 'second-factor', notice?: Notice): Response {
   return redirect(`${new URL(strategy.resumeUrl).pathname}${page}/${notice ? `?notice=${notice}` : ''}`);
 }

@@ -1,3 +1,4 @@
+import type { RunKind } from '../../workflows/contract.js';
 import type { Json } from '../base/json.js';
 import { digest } from '../base/secrets.js';
 
@@ -27,6 +28,11 @@ export function guardedData(data: Record<string, unknown>): Record<string, Json 
 /** Names one pause of one run. It tells pauses apart; it is not a credential. */
 export function partialTokenOf(run: string, turn: number): string {
   return digest('pause', run, turn).slice(0, 32);
+}
+
+/** The route that takes the answers to a run's pauses. */
+export function resumeRouteOf(kind: RunKind): 'complete' | 'disconnect' {
+  return kind === 'disconnect' ? 'disconnect' : 'complete';
 }
 
 /** Resolves a path against `baseUrl`, keeping a path that `baseUrl` has. */

@@ -1,7 +1,9 @@
 import * as builtInSteps from '../../activities/index.js';
 import * as deletionSteps from '../../activities/steps/delete.js';
 import { mailValidation } from '../../activities/steps/mail.js';
+import { secondFactor } from '../../activities/steps/proof.js';
 import { openStorage } from '../accounts/storage.js';
+import { accountBackend } from '../backends/account.js';
 import type { Backend } from '../backends/backend.js';
 import { Backends } from '../backends/directory.js';
 import { resolveBackends } from '../backends/resolve.js';
@@ -15,9 +17,10 @@ import type { SocialAuthConfig } from '../config/options.js';
 import type { Environment } from '../config/read.js';
 import type { BackendSettings, Settings } from '../config/schema.js';
 import { appSources, readSettings, settingReader } from '../config/settings.js';
+import { canSendMail } from '../mail/mailer.js';
 import { Languages } from '../messages/index.js';
 import type { App, LoadedApp, PlannedBackend } from './loaded-app.js';
-import { frameworkSteps, type Plans, planDeletion, plansFor } from './plans.js';
+import { accountPlansFor, frameworkSteps, type Plans, planDeletion, plansFor } from './plans.js';
 import { StepRegistry } from './steps.js';
 import { userModelWarnings } from './user-model.js';
 
@@ -29,6 +32,9 @@ export async function loadApp(config: SocialAuthConfig, env: Environment = proce
   const keyring = new Keyring(settings.encryptionKey);
   const registry = new StepRegistry(Object.values(builtInSteps), settings.baseDir, settings.logger);
   registry.reserve(...frameworkSteps);
+  // Without the setting, a step of the app's own may have this name. Runs from before it was turned off still need ours.
+  if (settings.secondFactor) registry.reserve(secondFactor);
+  else registry.steps.set(secondFactor.name, secondFactor);
   const stepsOf = async ({ pipeline, disconnectPipeline }: BackendSettings) =>
     [
       await registry.resolve(pipeline, 'pipeline'),
@@ -51,12 +57,19 @@ export async function loadApp(config: SocialAuthConfig, env: Environment = proce
     ask,
     resolve: (name: string, found: unknown) => resolveTenantBackend(name, found, settings).then(planned),
   };
+  const setting = settingReader(settings, appSources(config, env));
+  const ofAccount = accountBackend(settings, setting);
   return {
     settings,
-    setting: settingReader(settings, appSources(config, env)),
+    setting,
     keyring,
     languages: await Languages.load(settings.languages, settings.messages),
-    backends: new Backends(configured, finder),
+    backends: new Backends(
+      configured,
+      { ...ofAccount, plans: plansFor(ofAccount, settings, [], []), fingerprint: {} },
+      finder,
+    ),
+    accountPlans: accountPlansFor(settings),
     steps: registry.steps,
     ...(await loadDeletion(settings)),
   };
@@ -120,7 +133,7 @@ async function prepareMail(
     );
   }
   const sendsMail = usesBuiltInStep && (protocol.kind === 'email' || settings.forceEmailValidation);
-  if (sendsMail && !settings.emailValidationFunction && !(mail.transport && mail.from)) {
+  if (sendsMail && !settings.emailValidationFunction && !canSendMail({ mail })) {
     throw configError(
       `The backend "${name}" validates addresses by mail. Set mail: { transport, from }, or emailValidationFunction.`,
     );

@@ -2,7 +2,7 @@ import type { Services } from '../../activities/runner/context.js';
 import type { RunPlan } from '../../workflows/contract.js';
 import type { Backend } from '../backends/backend.js';
 import type { Backends } from '../backends/directory.js';
-import type { Plans } from './plans.js';
+import type { AccountPlans, Plans } from './plans.js';
 
 /** A backend with what its runs start from. */
 export interface PlannedBackend extends Backend {
@@ -15,6 +15,7 @@ export interface PlannedBackend extends Backend {
 export interface LoadedApp extends Omit<Services, 'storage'> {
   backends: Backends<PlannedBackend>;
   deletePlan: RunPlan;
+  accountPlans: AccountPlans;
 }
 
 /** The same, connected to MongoDB. Web processes and workers both start from it. */

@@ -1,7 +1,9 @@
 import { traitsOf } from '../../activities/runner/built-in.js';
+import { moveAddress, proveNewAddress, tellOldAddress } from '../../activities/steps/address.js';
 import { finishDeletion, removeLinks, revokeAllTokens } from '../../activities/steps/delete.js';
 import { revokeTokens } from '../../activities/steps/disconnect.js';
 import { mailValidation } from '../../activities/steps/mail.js';
+import { proveIdentity, proveMailbox, secondFactor } from '../../activities/steps/proof.js';
 import { exchangeCode, fetchProfile } from '../../activities/steps/provider.js';
 import { finishLogin, keepSignUp, undoSignUp } from '../../activities/steps/sign-up.js';
 import type { RetryPlan, RunPlan, StepPlan } from '../../workflows/contract.js';
@@ -29,7 +31,18 @@ const deletionRetry: RetryPlan = { ...foregroundRetry, maximumIntervalMs: 15 * m
 const revocationHeadStartMs = 2 * second;
 
 /** The activities that runs have besides their pipelines' steps. */
-export const frameworkSteps = [exchangeCode, fetchProfile, finishLogin, keepSignUp, undoSignUp];
+export const frameworkSteps = [
+  exchangeCode,
+  fetchProfile,
+  finishLogin,
+  keepSignUp,
+  undoSignUp,
+  proveIdentity,
+  proveMailbox,
+  proveNewAddress,
+  moveAddress,
+  tellOldAddress,
+];
 
 /** The plans of a backend's runs. */
 export interface Plans {
@@ -40,22 +53,23 @@ export interface Plans {
   disconnect: RunPlan;
 }
 
+/** The plans of the runs that have none of an app's steps. */
+export type AccountPlans = Record<'proofByProvider' | 'proofByMail' | 'changeEmail' | 'continueLogin', RunPlan>;
+
 /** Plans a backend's runs from its two pipelines. */
 export function plansFor(
   backend: Backend,
-  { fuseSteps }: Settings,
+  settings: Settings,
   pipeline: readonly AnyStep[],
   disconnectPipeline: readonly AnyStep[],
 ): Plans {
   const planOf = (run: AnyStep) => planStep(run, backend.settings.partialTtl);
-  const inTurn = (run: AnyStep) => ({ ...planOf(run), fusable: (fuseSteps && isFusable(run)) || undefined });
-  const planRun = (steps: readonly AnyStep[]): RunPlan => ({
-    steps: steps.filter((run) => !optionsOf(run).background).map(inTurn),
-    background: steps.filter((run) => optionsOf(run).background).map(planOf),
-    headStartMs: 0,
-    resumeLimit: limits.resumesPerRun,
-  });
-  const login = [...withMailValidation(pipeline, backend), finishLogin];
+  const planRun = (steps: readonly AnyStep[]) => planSteps(steps, settings, backend.settings.partialTtl);
+  const login = [
+    ...withMailValidation(pipeline, backend),
+    ...(settings.secondFactor ? [secondFactor] : []),
+    finishLogin,
+  ];
   const closing = { keep: planOf(keepSignUp), release: planOf(undoSignUp) };
   const disconnection = disconnectPipeline.filter(
     (run) => run !== revokeTokens || backend.settings.revokeTokensOnDisconnect,
@@ -67,6 +81,16 @@ export function plansFor(
       ...planRun(disconnection),
       headStartMs: disconnection.includes(revokeTokens) ? revocationHeadStartMs : 0,
     },
+  };
+}
+
+/** Plans them. A proof by mail is short, whatever `partialTtl` says. */
+export function accountPlansFor(settings: Settings): AccountPlans {
+  return {
+    proofByProvider: planSteps([exchangeCode, fetchProfile, proveIdentity], settings),
+    proofByMail: planSteps([proveMailbox], settings),
+    changeEmail: planSteps([proveNewAddress, moveAddress, tellOldAddress], settings, settings.partialTtl),
+    continueLogin: planSteps([secondFactor], settings, settings.partialTtl),
   };
 }
 
@@ -97,6 +121,17 @@ function withMailValidation(pipeline: readonly AnyStep[], { protocol, settings }
     ['associate_by_email', 'create_user', 'associate_user'].includes(name),
   );
   return pipeline.toSpliced(firstWrite === -1 ? pipeline.length : firstWrite, 0, mailValidation);
+}
+
+function planSteps(steps: readonly AnyStep[], { fuseSteps }: Settings, partialTtl?: number): RunPlan {
+  const planOf = (run: AnyStep) => planStep(run, partialTtl);
+  const inTurn = (run: AnyStep) => ({ ...planOf(run), fusable: (fuseSteps && isFusable(run)) || undefined });
+  return {
+    steps: steps.filter((run) => !optionsOf(run).background).map(inTurn),
+    background: steps.filter((run) => optionsOf(run).background).map(planOf),
+    headStartMs: 0,
+    resumeLimit: limits.resumesPerRun,
+  };
 }
 
 function isFusable(run: AnyStep): boolean {

@@ -87,7 +87,10 @@ export class StepRegistry {
 
   /** Adds steps that no pipeline lists, under names that an app's steps then cannot take. */
   reserve(...steps: AnyStep[]): void {
-    for (const run of steps) this.#register(run, run, 'pipeline');
+    for (const run of steps) {
+      this.#origins.set(run.name, run);
+      this.steps.set(run.name, run);
+    }
   }
 
   /** A worker's activities are fixed as it starts, so later pipelines can only arrange the steps that there are. */

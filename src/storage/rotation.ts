@@ -1,6 +1,7 @@
 import type { mongo } from 'mongoose';
 import { AuthError } from '../base/errors.js';
 import type { Keyring, Purpose } from '../base/keyring.js';
+import { valueAt } from '../pipeline/schemas.js';
 
 /** Every field that holds an encrypted value. */
 const sealedFields: [collection: string, field: string, purpose: Purpose][] = [
@@ -8,6 +9,7 @@ const sealedFields: [collection: string, field: string, purpose: Purpose][] = [
   ['social_auth_sessions', 'idToken', 'session'],
   ['social_auth_waits', 'about', 'wait'],
   ['social_auth_waits', 'answer', 'wait'],
+  ['social_auth_accounts', 'secondFactor.secret', 'second-factor'],
   ['social_auth_ledger', 'value', 'ledger'],
 ];
 const batchSize = 500;
@@ -37,9 +39,8 @@ export async function reencrypt(
         rotation.reencrypted += (await collection.bulkWrite(writes.splice(0), { ordered: false })).matchedCount;
       onProgress(rotation);
     };
-    for await (const { _id, [field]: sealed } of collection.find(older, {
-      projection: { [field]: 1 },
-    })) {
+    for await (const stored of collection.find(older, { projection: { [field]: 1 } })) {
+      const [{ _id }, sealed] = [stored, String(valueAt(stored, field))];
       try {
         const update = { $set: { [field]: keyring.seal(purpose, keyring.open(purpose, sealed)) } };
         writes.push({ updateOne: { filter: { _id, [field]: sealed }, update } });

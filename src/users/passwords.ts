@@ -1,6 +1,7 @@
 import { type BinaryLike, pbkdf2, randomBytes, type ScryptOptions, scrypt, timingSafeEqual } from 'node:crypto';
 import { promisify } from 'node:util';
 import { AuthError } from '../base/errors.js';
+import type { User } from '../pipeline/documents.js';
 
 const maxPasswordLength = 1024;
 /** One of OWASP's equally strong settings, chosen for its 32 MiB of memory a hash. */
@@ -35,6 +36,12 @@ export async function checkPassword(password: string, stored: string | undefined
     if (actual.length === expected.length && timingSafeEqual(actual, expected)) return true;
   }
   return false;
+}
+
+/** Whether a user has a password. An app's own model says so with `hasUsablePassword`, and may not say at all. */
+export async function saysItHasPassword(user: User): Promise<boolean | undefined> {
+  const { hasUsablePassword: said } = user as { hasUsablePassword?: unknown };
+  return said === undefined ? undefined : Boolean(typeof said === 'function' ? await said.call(user) : said);
 }
 
 function isAcceptable(password: unknown): boolean {

@@ -5,6 +5,7 @@ import { type AccessTokenOptions, AccessTokens } from '../accounts/links/access-
 import { listLinks } from '../accounts/links/listing.js';
 import type { Orphan } from '../accounts/orphans/finding.js';
 import { type ReconcileOptions, reconcile } from '../accounts/orphans/reconciling.js';
+import { removeSecondFactor } from '../accounts/proofs/second-factor.js';
 import { endSessions, type SessionInfo, sessionOfApp, sessionsOf } from '../accounts/sessions/lifecycle.js';
 import type { Storage } from '../accounts/storage.js';
 import { answerWait, type WaitInfo, type WaitingOptions, waitsNamed } from '../accounts/waits/answering.js';
@@ -17,11 +18,13 @@ import { openApp } from '../setup/app.js';
 import { namingOutage, promptly } from '../storage/outage.js';
 import { checkReadiness, type Readiness } from '../temporal/readiness.js';
 import { openStores } from './browser/index.js';
-import { sparedFor } from './browser/on-login.js';
+import { factorGivenIn, sparedFor } from './browser/on-login.js';
 import { logInByApp, logOut } from './browser/update.js';
 import { type CodecOptions, createCodecRouter } from './codec-router.js';
 import { requireLogin, sameSiteOnly, userLoader, userOf } from './middleware.js';
-import { createRouter, serve } from './router.js';
+import { createRouter, serve, serveForApp } from './router.js';
+import { changeEmail } from './routes/change-email.js';
+import { continueLogin } from './routes/continue-login.js';
 import { resumeFromApp } from './routes/resume-from-app.js';
 import { Admission } from './runs/admission.js';
 import { abandonRun } from './runs/current.js';
@@ -41,9 +44,10 @@ export interface SocialAuth {
   loadUser: RequestHandler;
   /**
    * Middleware that sends a stranger to the login page, and back afterwards. As JSON they get 401 `login_required`.
+   * With `fresh`, someone whose login is older than `freshLogin` goes by way of `/confirm/`, or gets 401 `proof_required`.
    * @example app.get('/orders', auth.requireLogin(), (req, res) => res.json(ordersOf(auth.userOf(req))));
    */
-  requireLogin(): RequestHandler;
+  requireLogin(options?: { fresh?: boolean }): RequestHandler;
   /** `req.user`, typed as present. It throws `login_required` if there is none. */
   userOf(req: Request): User;
   /** Middleware that refuses a form which another site's page sent. */
@@ -53,8 +57,17 @@ export interface SocialAuth {
   backendsFor(user?: User): Promise<{ linked: (BackendInfo & { link: Link })[]; unlinked: BackendInfo[] }>;
   /** A live access token, refreshed if need be. */
   getAccessToken(user: Pick<User, '_id'>, backend: string, options?: AccessTokenOptions): Promise<string>;
-  /** Logs in a user whom the app has checked itself, such as by password. The session gets a new id. */
+  /** Logs in a user whom the app has checked itself, such as by password. It refuses one who needs a second factor. */
   login(req: Request, user: User): Promise<void>;
+  /**
+   * The same, for a site with `secondFactor`: it asks for the code if one is needed, and sends the reply.
+   * @example if (await user?.checkPassword(req.body.password)) return auth.continueLogin(req, res, user);
+   */
+  continueLogin(req: Request, res: Response, user: User): Promise<void>;
+  /** Removes a user's second factor and recovery codes. It is for support staff, and asks for no proof. */
+  removeSecondFactor(user: Pick<User, '_id'>): Promise<void>;
+  /** Mails a link to a new address for whoever is logged in, and sends the reply. Opening it in this session makes the change. */
+  changeEmail(req: Request, res: Response, address: string): Promise<void>;
   /** Logs out as `POST /logout/` does, but sends no reply, and so does not log out at the provider. */
   logout(req: Request): Promise<void>;
   /** Answers this browser's pause with `data` from the app's own route, such as after an upload, and sends the reply. */
@@ -101,16 +114,19 @@ export async function createSocialAuth(config: SocialAuthConfig): Promise<Social
   return {
     router: createRouter(site),
     loadUser: userLoader(site),
-    requireLogin: (...unexpected) => requireLogin(site, ...unexpected),
+    requireLogin: (...given) => requireLogin(site, ...given),
     userOf,
     sameSiteOnly: sameSiteOnly(site),
     models: storage.models,
     backendsFor: (user) => namingOutage(backendsFor(site, user)),
     getAccessToken: (user, backend, options) => namingOutage(accessTokens.get(user, backend, options)),
     async login(req, user) {
-      const session = await promptly(sessionOfApp(storage, user));
+      const session = await promptly(sessionOfApp(site, user, factorGivenIn(req)));
       await namingOutage(logInByApp(abandoningRun(req), session, storage));
     },
+    continueLogin: (req, res, user) => serveForApp(site, req, res, (...args) => continueLogin(...args, user)),
+    removeSecondFactor: async (user) => promptly(removeSecondFactor(site, userIdOf(storage, user))),
+    changeEmail: (req, res, email) => serveForApp(site, req, res, changeEmail, { email }),
     logout: async (req) => namingOutage(logOut(abandoningRun(req), storage)),
     resume: (req, res, data) => serve(site, req, res, resumeFromApp, { data: data ?? {} }),
     sessionsOf: async (user) => promptly(sessionsOf(storage, userIdOf(storage, user))),

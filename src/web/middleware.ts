@@ -3,13 +3,14 @@ import type { NextFunction, Request, RequestHandler, Response } from 'express';
 import { AuthError, configError } from '../base/errors.js';
 import type { User } from '../pipeline/documents.js';
 import { asOutage } from '../storage/outage.js';
-import { findUser, loadUser } from './browser/user.js';
+import { findUser, isFresh, loadUser } from './browser/user.js';
 import { reply } from './replies/index.js';
 import { refuseCrossSitePost } from './request/checks.js';
 import { isCrossSite } from './request/headers.js';
 import { hostOf } from './request/hosts.js';
-import { prefixOf, safeNext } from './request/urls.js';
-import type { Result } from './result.js';
+import { mountOf } from './request/places.js';
+import { ownPage, prefixOf } from './request/urls.js';
+import { proofRequired, type Result } from './result.js';
 import type { Site } from './site.js';
 
 /** Whom `requireLogin` let through by `currentUser`. `req.user` is then the app's to set, and may be missing. */
@@ -21,12 +22,17 @@ export function userLoader(site: Site): RequestHandler {
 }
 
 /** Lets only those through who are logged in. It asks the session, and does not believe a `req.user` that is set already. */
-export function requireLogin(site: Site, ...unexpected: unknown[]): RequestHandler {
-  if (unexpected.some((given) => Object.values(given ?? {}).some(Boolean)))
-    throw configError("requireLogin takes no options. Call it, as in app.get('/orders', auth.requireLogin(), …).");
+export function requireLogin(site: Site, options: { fresh?: boolean } = {}): RequestHandler {
+  const { fresh, ...unexpected } = options;
+  // Passed to Express uncalled, it gets the request here.
+  if (Object.values(unexpected).some(Boolean))
+    throw configError("requireLogin takes only { fresh }. Call it, as in app.get('/orders', auth.requireLogin(), …).");
+  if (fresh && !site.settings.freshLogin)
+    throw configError("requireLogin({ fresh: true }) needs the setting freshLogin, such as '10m'.");
   return guard(site, async (req) => {
     const user = await findUser(site, req);
     if (!user) return { kind: 'loginRequired', next: pageOf(site, req) };
+    if (fresh && !isFresh(site, req, user)) return proofRequired(mountOf(site.settings, req), pageOf(site, req));
     appsOwnUsers.set(req, user === req.user ? undefined : user);
     return undefined;
   });
@@ -64,11 +70,9 @@ function guard(site: Site, check: (req: Request) => Promise<Result | undefined>)
   };
 }
 
-/** The page to come back to after a login. A form cannot be sent again by a redirect, so for one it is the form's page. */
+/** The page to come back to after a login or a proof. */
 function pageOf({ settings }: Site, req: Request): string | undefined {
   const { baseUrl } = hostOf(req, settings.baseUrls);
   const asked = req.originalUrl.replace(/^[^?]*/, (path) => prefixOf(baseUrl, path));
-  const page = ['GET', 'HEAD'].includes(req.method) ? asked : req.get('referer');
-  // Browsers send a query's backslash as it is.
-  return safeNext(page?.replaceAll('\\', '%5C'), baseUrl, []);
+  return ownPage(['GET', 'HEAD'].includes(req.method) ? asked : req.get('referer'), baseUrl);
 }

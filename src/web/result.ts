@@ -1,23 +1,48 @@
 // What a route returns. `browser/update.ts` applies it to the session and the cookies, and `replies/` answers with it.
 
-import type { Changes, FrontEnd, Problem, StepResponse } from '../../workflows/contract.js';
+import type { Changes, FrontEnd, Problem, StepResponse, Summary } from '../../workflows/contract.js';
 import type { NewSession } from '../accounts/sessions/lifecycle.js';
-import { type AuthErrorCode, hasCode } from '../base/errors.js';
-import type { User } from '../pipeline/documents.js';
-import type { PartialPipeline } from './browser/session.js';
+import { type AuthError, type AuthErrorCode, hasCode } from '../base/errors.js';
+import { fromNow } from '../base/time.js';
+import type { Language } from '../messages/language.js';
+import type { PartialPipeline, Proof } from './browser/session.js';
 import type { LoginTicket, PausedTicket, RunTicket } from './browser/tickets.js';
 import type { Page } from './pages/index.js';
+import { withNext } from './request/places.js';
+import { type Mount, routePath } from './request/urls.js';
 
 /** A run has paused or ended. `session` is what its steps changed. */
 export type RunResult = { ticket: RunTicket; session: Changes } & (
-  | { kind: 'paused'; ticket: PausedTicket; pause: PartialPipeline; response: StepResponse; resumeUrl: string }
-  /** `login` is there for a login, and not for a link or a disconnection. */
-  | { kind: 'done'; location: string; login?: NewSession; userId?: string; isNew: boolean }
+  | {
+      kind: 'paused';
+      ticket: PausedTicket;
+      pause: PartialPipeline;
+      response: StepResponse;
+      resumeUrl: string;
+      summary: Summary;
+    }
+  /** Only a login has `login`, and only a proof `proof`. `recoveryCodes` are shown on the way to `location`. */
+  | {
+      kind: 'done';
+      location: string;
+      login?: NewSession;
+      proof?: Proof | undefined;
+      userId?: string;
+      isNew: boolean;
+      recoveryCodes?: string[];
+    }
   /** A login is done, and `location` takes its code to the front end. The browser gets no session. */
   | { kind: 'codeIssued'; location: string }
   | { kind: 'response'; response: StepResponse }
   | { kind: 'refused'; problem: Problem }
 );
+
+/** Why a form is shown again. */
+export interface BadInput {
+  code: AuthErrorCode;
+  message: string;
+  retryAfterMs?: number | undefined;
+}
 
 /** What a result of any kind may also say. */
 export interface Circumstances {
@@ -53,16 +78,22 @@ export type Result = Circumstances &
     | { kind: 'callbackStored'; location: string }
     /** A login's callback or page, in a browser that is logged in already. */
     | { kind: 'doneEarlier'; location: string; userId: string }
-    | { kind: 'codeSpent'; user: User; backend: string; isNew: boolean }
+    | { kind: 'codeSpent'; login: NewSession; isNew: boolean }
+    /** `auth.continueLogin` had nothing to ask. */
+    | { kind: 'loggedIn'; location: string; login: NewSession }
+    /** A password or a code was right. */
+    | { kind: 'proven'; location: string; proof: Proof }
     | { kind: 'loggedOut'; location: string }
     /** The user's deletion has begun, and the browser is to forget them. */
     | { kind: 'deleted'; location: string }
     /** A form has had its effect, and there is nothing more to say. */
-    | { kind: 'sessionsEnded' | 'abandoned'; location: string }
+    | { kind: 'sessionsEnded' | 'factorRemoved' | 'abandoned'; location: string }
     /** The page is for someone who is logged in, and `next` is its address. */
     | { kind: 'loginRequired' }
-    /** `badInput` says why a form is shown again. `guestSecret` is for a browser that has only a mailed link. */
-    | ({ kind: 'page'; badInput?: string; guestSecret?: string } & Page)
+    /** The request takes a fresh login. `confirmUrl` asks for a proof, and leads back. */
+    | { kind: 'proofRequired'; confirmUrl: string }
+    /** `guestSecret` is for a browser that has only a mailed link. */
+    | ({ kind: 'page'; badInput?: BadInput | undefined; guestSecret?: string } & Page)
     /** The login must begin at the site's own address. */
     | { kind: 'wrongHost'; location: string }
     | { kind: 'headersOnly' }
@@ -95,4 +126,19 @@ export function about({
 /** Whether a result is the error with this code. */
 export function failedWith(result: Result, code: AuthErrorCode): boolean {
   return result.kind === 'error' && hasCode(result.error, code);
+}
+
+/** The result for a session that is not fresh. `returnTo` is where the person can try again. */
+export function proofRequired(mount: Mount, returnTo: string | undefined): Result {
+  return { kind: 'proofRequired', confirmUrl: withNext(routePath(mount, 'confirm'), returnTo) };
+}
+
+/** What a form says of a wrong password or code, or of too many. Any other error is thrown on. */
+export function badInputOf(error: unknown, language: Language): BadInput {
+  const code = (['wrong_code', 'wrong_password', 'rate_limited'] as const).find((one) => hasCode(error, one));
+  if (!code) throw error;
+  if (code !== 'rate_limited') return { code, message: language.t(`error.${code}`) };
+  const { retryAfterMs = 0 } = error as AuthError;
+  const when = language.fromNow(fromNow(retryAfterMs));
+  return { code, message: language.t('common.tooManyFailures', { when }), retryAfterMs };
 }

@@ -8,13 +8,15 @@ import { userLoader } from './middleware.js';
 import { reply } from './replies/index.js';
 import { readData } from './request/body.js';
 import { type RouteRequest, readRequest } from './request/index.js';
-import { noteMount } from './request/places.js';
+import { mountOf, noteMount } from './request/places.js';
 import { backendCalledBackAt } from './request/urls.js';
 import { type Result, resultOf } from './result.js';
 import { accountPage, deleteAccount, deletedPage, endOwnSessions } from './routes/account.js';
 import { backChannelLogout } from './routes/back-channel-logout.js';
 import { cancel } from './routes/cancel.js';
+import { changeEmail } from './routes/change-email.js';
 import { complete } from './routes/complete.js';
+import { confirm } from './routes/confirm.js';
 import { disconnect } from './routes/disconnect.js';
 import { askEmailPage, emailSentPage } from './routes/email-pages.js';
 import { fieldsToStore, login } from './routes/login.js';
@@ -22,7 +24,9 @@ import { loginCode } from './routes/login-code.js';
 import { loginPage } from './routes/login-page.js';
 import { logout } from './routes/logout.js';
 import { resultOfStaleForm } from './routes/marks.js';
+import { enrolOwnFactor, ownFactorPage, removeOwnFactor, renewOwnCodes } from './routes/own-factor.js';
 import { pending } from './routes/pending.js';
+import { secondFactorPage } from './routes/second-factor.js';
 import type { Site } from './site.js';
 
 /** A route decides which run to start, resume or show, and returns what came of it. */
@@ -66,10 +70,19 @@ export function createRouter(site: Site): Router {
     router.all('/login-code', openToFrontEnds(site));
     add(['post'], '/login-code', loginCode);
   }
+  if (site.settings.freshLogin) add(['get', 'post'], '/confirm', confirm);
+  if (site.settings.secondFactor) {
+    add(['get'], '/complete/:backend/second-factor', secondFactorPage);
+    add(['get'], '/account/second-factor', ownFactorPage);
+    add(['post'], '/account/second-factor', enrolOwnFactor);
+    add(['post'], '/account/second-factor/recovery-codes', renewOwnCodes);
+    add(['post'], '/account/second-factor/remove', removeOwnFactor);
+  }
   if (site.settings.loginPage) add(['get'], '/login', loginPage);
   if (site.settings.accountPage) {
     add(['get'], '/account', accountPage);
     add(['post'], '/account/end-sessions', endOwnSessions);
+    add(['post'], '/account/email', changeEmail);
     add(['post'], '/account/delete', deleteAccount);
     add(['get'], '/account/deleted', deletedPage);
   }
@@ -117,6 +130,12 @@ async function hasLogoutToken(site: Site, req: Request, res: Response): Promise<
     (data) => data.logout_token !== undefined,
     () => true,
   );
+}
+
+/** Serves a request to one of the app's own routes. Of its fields, which may hold a password, only `next` is passed on. */
+export function serveForApp(site: Site, req: Request, res: Response, route: Route, fields = {}): Promise<void> {
+  const atRouter: Route = (request, ...rest) => route({ ...request, ...mountOf(site.settings, req) }, ...rest);
+  return serve(site, req, res, atRouter, { data: { next: req.body?.next ?? req.query.next, ...fields } });
 }
 
 /** The one way through: request → route → result → browser's state → reply. */

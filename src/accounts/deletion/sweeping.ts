@@ -84,8 +84,13 @@ export async function clearReusedId(storage: Storage, userId: string): Promise<v
   await storage.accounts.passOn(record ?? { _id: userId });
 }
 
-async function forgetRecords({ sessions, waits, idleRuns }: Storage, user: string): Promise<void> {
-  await Promise.all([sessions.remove({ user }), waits.forgetUser(user), idleRuns.forget(user)]);
+async function forgetRecords({ sessions, waits, idleRuns, factors }: Storage, user: string): Promise<void> {
+  await Promise.all([
+    sessions.remove({ user }),
+    waits.forgetUser(user),
+    idleRuns.forget(user),
+    factors.withdrawOffers(user),
+  ]);
 }
 
 async function addressOf(userId: string, { storage: { users }, settings }: InRun): Promise<unknown> {

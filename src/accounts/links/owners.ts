@@ -1,3 +1,4 @@
+import { emailKey, isSameEmail } from '../../base/email.js';
 import { AuthError } from '../../base/errors.js';
 import type { StepArguments } from '../../pipeline/arguments.js';
 import type { Link, User } from '../../pipeline/documents.js';
@@ -23,7 +24,9 @@ export async function userOfLink(link: Link, expected: User | undefined, context
 
 /** A run that has stood still goes on only if the address or the legacy uid that led to its user still does. */
 export async function assertStillFound(args: StepArguments, context: InBackendRun): Promise<void> {
-  const { privateState, call } = context;
+  const { privateState, call, backend } = context;
+  if (backend.protocol.kind === 'email' && call.turn > 1 && isLinkElsewhere(args))
+    throw new AuthError('account_changed', "The login's link has moved to the user's new address.");
   if ((call.turn > 1 || privateState.hasTakenOver) && (await hasLostMatch(args, context)))
     throw new AuthError('account_changed', `The user no longer has this ${privateState.foundBy}.`);
 }
@@ -31,6 +34,10 @@ export async function assertStillFound(args: StepArguments, context: InBackendRu
 /** After an app's step. If that has changed the address or the uid, or taken another user, the app means it. */
 export async function acceptOwnChanges(args: StepArguments, context: InBackendRun): Promise<void> {
   if (await hasLostMatch(args, context)) context.privateState.foundBy = undefined;
+}
+
+function isLinkElsewhere({ social, uid }: StepArguments): boolean {
+  return emailKey(uid) !== undefined && emailKey(social?.uid) !== undefined && !isSameEmail(social?.uid, uid);
 }
 
 async function hasLostMatch(args: StepArguments, context: InBackendRun): Promise<boolean> {

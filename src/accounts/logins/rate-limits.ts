@@ -1,20 +1,23 @@
 import type { mongo } from 'mongoose';
 import { RateLimiterMongo, RateLimiterRes } from 'rate-limiter-flexible';
 import type { Keyring } from '../../base/keyring.js';
+import { limits, second } from '../../base/limits.js';
 import type { Settings } from '../../config/schema.js';
 
-type Counted = 'runs' | 'mails';
+/** What somebody could guess. The limits on these cannot be turned off. */
+export type Guessed = 'passwords' | 'codes' | 'recoveryCodes';
+
+type Counted = 'runs' | 'mails' | Guessed;
 
 /** Counts in MongoDB, so that a limit holds across processes. Whom it counts is stored as a keyed hash. */
 export class RateLimits {
-  readonly #limiters?: Record<Counted, RateLimiterMongo>;
+  readonly #limiters: Partial<Record<Counted, RateLimiterMongo>>;
 
   constructor(
     db: mongo.Db,
     private readonly keyring: Keyring,
-    limits: Settings['rateLimit'],
+    { rateLimit, freshLogin }: Pick<Settings, 'rateLimit' | 'freshLogin'>,
   ) {
-    if (!limits) return;
     const limiter = (keyPrefix: Counted, points: number, duration: number) =>
       new RateLimiterMongo({
         storeClient: db,
@@ -24,20 +27,28 @@ export class RateLimits {
         points,
         duration,
       });
+    const guesses = (what: Guessed) => limiter(what, limits.wrongAttempts, limits.wrongAttemptsMs / second);
     this.#limiters = {
-      runs: limiter('runs', limits.runsPerMinute, 60),
-      mails: limiter('mails', limits.mailsPerHour, 3600),
+      ...(rateLimit && {
+        runs: limiter('runs', rateLimit.runsPerMinute, 60),
+        mails: limiter('mails', rateLimit.mailsPerHour, 3600),
+      }),
+      ...(freshLogin && {
+        passwords: guesses('passwords'),
+        codes: guesses('codes'),
+        recoveryCodes: guesses('recoveryCodes'),
+      }),
     };
   }
 
   async createIndexes(): Promise<void> {
-    await this.#limiters?.runs.createIndexes();
+    await Object.values(this.#limiters)[0]?.createIndexes();
   }
 
   /** Counts one more. Gives how long to wait if that is past the limit, else zero. */
   async take(what: Counted, who: string): Promise<number> {
     try {
-      await this.#limiters?.[what].consume(this.keyring.hash(what, who));
+      await this.#limiters[what]?.consume(this.keyring.hash(what, who));
       return 0;
     } catch (refusal) {
       if (refusal instanceof RateLimiterRes) return Math.max(refusal.msBeforeNext, 1);
@@ -47,6 +58,6 @@ export class RateLimits {
 
   /** Takes one back. */
   async giveBack(what: Counted, who: string): Promise<void> {
-    await this.#limiters?.[what].reward(this.keyring.hash(what, who));
+    await this.#limiters[what]?.reward(this.keyring.hash(what, who));
   }
 }

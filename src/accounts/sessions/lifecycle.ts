@@ -1,5 +1,6 @@
 // Beginning, listing and ending sessions, by their records.
 import type { Outcome, ProviderSession } from '../../../workflows/contract.js';
+import { accountBackendName } from '../../backends/account.js';
 import type { Backend } from '../../backends/backend.js';
 import { AuthError } from '../../base/errors.js';
 import { digest, randomToken } from '../../base/secrets.js';
@@ -7,7 +8,7 @@ import type { User } from '../../pipeline/documents.js';
 import type { Runs } from '../../temporal/runs.js';
 import type { Account } from '../admission.js';
 import type { AccountServices } from '../context.js';
-import { accountOf, admit, hasLeftSince, isPermitted, refusalOf } from '../standing.js';
+import { accountOf, admit, hasLeftSince, isPermitted, lacksFactor, needsFactor, refusalOf } from '../standing.js';
 import type { Storage } from '../storage.js';
 import { adoptedPrefix, type Liveness, type Login, type Sessions, type Sighting } from './records.js';
 
@@ -29,6 +30,10 @@ export interface NewSession {
   id: string;
   user: User;
   login: Login;
+  /** The second factor that they gave. */
+  factorId?: string | undefined;
+  /** When the person showed who they are, if the site asks for fresh logins. */
+  provenAt?: number | undefined;
   /** Whether a logout, `endSessions` or a deletion has ended the session before it began. */
   isForestalled(): Promise<boolean>;
 }
@@ -42,30 +47,51 @@ export interface Spared {
 /** What a web process ends sessions with. */
 export type SessionServices = AccountServices & { runs: Pick<Runs, 'dismiss'> };
 
-/** The session that a finished run gives. Two requests that collect one run share a record, and so end together. */
+/** Two requests that collect one run share a record, and so end together. */
+export function sessionIdOf(run: string): string {
+  return digest('session', run).slice(0, 32);
+}
+
+/** The session that a finished run gives. */
 export async function sessionOfRun(
-  storage: Storage,
+  { storage, settings }: AccountServices,
   run: string,
   backend: string,
   { summary, at }: Pick<Outcome, 'summary' | 'at'>,
 ): Promise<NewSession> {
-  const { userId = '', generation = 0, subject = '', providerSession } = summary;
+  const { userId = '', generation = 0, subject = '', providerSession, factorId } = summary;
   const admission = await accountOf(storage, userId, 'session', { generation });
   if (!isPermitted(admission, 'session')) throw refusalAfterRun(admission);
+  if (lacksFactor(admission, settings, factorId))
+    throw new AuthError('second_factor_required', 'The user has enrolled since the run met them.');
   const atProvider = providerSession ? providerKeys(backend, providerSession) : [];
   const keys = [...subject.split('.').filter(Boolean), ...atProvider];
-  const id = digest('session', run).slice(0, 32);
+  const id = sessionIdOf(run);
   return {
     id,
     user: admission.user,
-    login: { user: userId, backend, run, keys, idToken: providerSession?.idToken, server: providerSession?.server },
+    factorId,
+    provenAt: settings.freshLogin && at,
+    login: {
+      user: userId,
+      backend: backend === accountBackendName ? undefined : backend,
+      run,
+      keys,
+      idToken: providerSession?.idToken,
+      server: providerSession?.server,
+    },
     async isForestalled() {
       const [record, isEndedAtProvider] = await Promise.all([
         storage.accounts.find(userId),
         providerSession && storage.providerLogouts.hasAny(atProvider, providerSession.at),
       ]);
       const isEnded = Number(record?.sessionsEndedAt) >= at && record?.sparedSession !== id;
-      return isEnded || isEndedAtProvider === true || hasLeftSince(admission, record);
+      return (
+        isEnded ||
+        isEndedAtProvider === true ||
+        hasLeftSince(admission, record) ||
+        lacksFactor({ record }, settings, factorId)
+      );
     },
   };
 }
@@ -77,12 +103,21 @@ function refusalAfterRun(account: Account): AuthError {
   return account.standing === 'gone' ? new AuthError('account_changed') : refusalOf(account, {});
 }
 
-/** The session of a user whom the app has checked itself. */
-export async function sessionOfApp(storage: Storage, user: User): Promise<NewSession> {
+/** The session of a user whom the app has checked itself. Inside `onLogin`, `factorId` is the one that its login gave. */
+export async function sessionOfApp(services: AccountServices, user: User, factorId?: string): Promise<NewSession> {
+  const { storage, settings } = services;
   const admission = await admit(storage, user._id, 'session');
+  if (await needsFactor(services, admission, factorId))
+    throw new AuthError(
+      'second_factor_required',
+      'The user needs a second factor. Call auth.continueLogin, which asks for it.',
+    );
   const login = { user: String(user._id) };
-  const isForestalled = async () => hasLeftSince(admission, await storage.accounts.find(login.user));
-  return { id: randomToken(), user, login, isForestalled };
+  const isForestalled = async () => {
+    const record = await storage.accounts.find(login.user);
+    return hasLeftSince(admission, record) || lacksFactor({ record }, settings, factorId);
+  };
+  return { id: randomToken(), user, login, provenAt: settings.freshLogin && Date.now(), isForestalled };
 }
 
 /** A format 1 session, which has its user already and lacks only a record. `fingerprint` tells it from their others. */
@@ -146,7 +181,7 @@ export async function endSessions(
 }
 
 /** The mark in MongoDB is what stops a run, so Temporal may be down. The signal only has it undo itself sooner. */
-async function endPausedRuns({ storage, runs }: SessionServices, user: string, spared?: string): Promise<void> {
+export async function endPausedRuns({ storage, runs }: SessionServices, user: string, spared?: string): Promise<void> {
   for (const run of await storage.idleRuns.dismiss(user, spared)) runs.dismiss(run);
 }
 

@@ -8,7 +8,7 @@ import { expiringRecords } from '../../storage/expiring.js';
 /** A lease is held for a few writes. This is how long one lasts whose worker has died. */
 const leaseMs = 10 * second;
 
-/** Lets the sign-ups that have one address finish one at a time, so that the second can see the first. */
+/** Lets the sign-ups and changes that have one address finish one at a time, so that the second can see the first. */
 export class AddressLeases {
   readonly #records;
 

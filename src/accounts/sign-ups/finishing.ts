@@ -7,6 +7,7 @@ import type { Identity } from '../../users/identity.js';
 import type { InBackendRun } from '../context.js';
 import { namesakesOf } from '../links/by-email.js';
 import { fillLegacyUid } from '../links/legacy-uids.js';
+import { assertNoFactorOwed } from '../proofs/demanding.js';
 import { accountOf, isPermitted, refusalOf } from '../standing.js';
 import { askerOf } from '../steps.js';
 import { signedUpMeanwhile } from './catching-up.js';
@@ -35,6 +36,7 @@ export async function finishSignUp(
   const account = await accountOf(storage, userId, 'session', askerOf(userId, context));
   const { signUp, isBarred } = account;
   if (!isPermitted(account, 'link', run)) throw refusalOf(account, { run });
+  assertNoFactorOwed(account, context);
   if (signUp && (waiterOf(signUp) ?? run) !== run)
     throw new AuthError('inactive_user', "Another run of the user's sign-up is waiting for the app.");
 

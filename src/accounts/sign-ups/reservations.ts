@@ -7,6 +7,7 @@ import type { Models, User } from '../../pipeline/documents.js';
 import { collectionOf } from '../../storage/primary.js';
 import type { Identity } from '../../users/identity.js';
 import type { Users } from '../../users/users.js';
+import type { Factors } from '../proofs/factor-records.js';
 
 /** How long other runs wait for a step of the one that is signing a person up, before one of them joins in. */
 const leadMs = 8 * second;
@@ -91,6 +92,7 @@ export class Reservations {
     db: mongo.Db,
     private readonly models: Models,
     private readonly users: Users,
+    private readonly factors: Factors,
   ) {
     this.#reservations = db.collection('social_auth_claims');
   }
@@ -319,6 +321,8 @@ export class Reservations {
     const isMarked = reservation?.isRowMarked ?? (await this.users.markForRemoval(user));
     if (isMarked && reservation)
       await this.#reservations.updateOne({ _id: reservation._id }, { $set: { isRowMarked: true } });
+    // Someone who must have a second factor adds it before their sign-up is final.
+    if (await this.users.exists(user, { isMarked })) await this.factors.remove(String(user));
     await this.users.remove(user, { isMarked });
   }
 }

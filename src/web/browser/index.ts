@@ -5,7 +5,7 @@ import { Cookies } from './cookies.js';
 import { LastBackend } from './last-backend.js';
 import { LoginSession } from './session.js';
 import { Tickets } from './tickets.js';
-import { findUser } from './user.js';
+import { findUser, isFresh } from './user.js';
 
 /** All that is remembered of a browser: its session and its cookies. */
 export interface BrowserStores {
@@ -20,9 +20,19 @@ export interface Browser {
   /** Who was logged in when the request came. */
   readonly user: User | undefined;
   readonly userId: string | undefined;
+  /** Whether that user may change their account without a further proof. */
+  readonly isFresh: boolean;
   readonly session: Pick<
     LoginSession,
-    'values' | 'record' | 'pause' | 'hasSecureCookie' | 'worksInFrames' | 'locationAfter'
+    | 'values'
+    | 'record'
+    | 'key'
+    | 'provenAt'
+    | 'lifetimeSetByApp'
+    | 'pause'
+    | 'hasSecureCookie'
+    | 'worksInFrames'
+    | 'locationAfter'
   >;
   readonly tickets: Pick<Tickets, 'login' | 'current' | 'guest'>;
   readonly lastBackend: Pick<LastBackend, 'name'>;
@@ -43,5 +53,5 @@ export function openStores(app: App, req: Request, userId?: string): BrowserStor
 export async function openBrowser(app: App, req: Request): Promise<Browser & BrowserStores> {
   const user = await findUser(app, req);
   const userId = user && String(user._id);
-  return { ...openStores(app, req, userId), user, userId };
+  return { ...openStores(app, req, userId), user, userId, isFresh: isFresh(app, req, user) };
 }

@@ -1,15 +1,18 @@
 // A new session id comes with a new cookie, which would lose a lifetime that the app has just set, as for "remember me".
 import type { Request } from 'express';
 
-const onArrival = new WeakMap<Request, number | null | undefined>();
+/** A cookie's lifetime in milliseconds: null for "until the browser closes". */
+export type Lifetime = number | null | undefined;
+
+const onArrival = new WeakMap<Request, Lifetime>();
 
 /** Notes the cookie's lifetime before the app's routes and hooks can change it. */
 export function noteLifetime(req: Request): void {
   onArrival.set(req, req.session?.cookie?.originalMaxAge);
 }
 
-/** The lifetime that the app has set in this request: null for "until the browser closes". */
-export function lifetimeSetByApp(req: Request): number | null | undefined {
+/** The lifetime that the app has set in this request. */
+export function lifetimeSetByApp(req: Request): Lifetime {
   const lifetime = req.session.cookie?.originalMaxAge;
   // In a route before the router, what the app set cannot be told from what was there.
   if (!onArrival.has(req)) return lifetime ?? undefined;

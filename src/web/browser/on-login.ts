@@ -5,51 +5,54 @@ import type { Storage } from '../../accounts/storage.js';
 import type { App } from '../../setup/app.js';
 import type { Result } from '../result.js';
 import { sightingOf } from './record.js';
+import { LoginSession } from './session.js';
 import { Tickets } from './tickets.js';
 import { loadUser } from './user.js';
 
-/** The requests whose `onLogin` is running, each with the session that it is about to be given. */
-const loggingIn = new WeakMap<Request, { session: NewSession; hasRecord: boolean }>();
+/** A login whose `onLogin` is running. One by a login code gives its request no session. */
+interface LoggingIn {
+  session: NewSession;
+  isByCode: boolean;
+  hasRecord: boolean;
+}
+
+const loggingIn = new WeakMap<Request, LoggingIn>();
 
 /** Calls `onLogin` if a result is a login, and gives what it returned. */
 export async function callOnLogin({ settings, storage }: App, req: Request, result: Result): Promise<unknown> {
-  if (result.kind === 'codeSpent')
-    return settings.onLogin?.({ user: result.user, backend: result.backend, isNew: result.isNew, req });
-  if (result.kind !== 'done' || !result.login) return undefined;
+  const session = 'login' in result && result.login;
+  if (!session) return undefined;
 
-  const login = { session: result.login, hasRecord: false };
+  const login = { session, isByCode: result.kind === 'codeSpent', hasRecord: false };
   loggingIn.set(req, login);
   try {
-    return await settings.onLogin?.({
-      user: result.login.user,
-      backend: result.ticket.backend,
-      isNew: result.isNew,
-      req,
-    });
+    const isNew = 'isNew' in result && result.isNew;
+    return await settings.onLogin?.({ user: session.user, backend: session.login.backend ?? '', isNew, req });
   } catch (error) {
-    if (login.hasRecord) await storage.sessions.remove({ _id: login.session.id }).catch(() => undefined);
+    if (login.hasRecord) await storage.sessions.remove({ _id: session.id }).catch(() => undefined);
     throw error;
   } finally {
     loggingIn.delete(req);
   }
 }
 
+/** Inside `onLogin`: the second factor that its login gave. The hook may then call `auth.login` for that user. */
+export function factorGivenIn(req: Request): string | undefined {
+  return loggingIn.get(req)?.session.factorId;
+}
+
 /** A request's session and run, for `endSessions` to spare. Inside `onLogin`, the session is the new one. */
 export async function sparedFor(app: App, req: Request): Promise<Spared> {
   const run = new Tickets(app, req).current?.run;
   const login = loggingIn.get(req);
-  if (login) return { run, session: await recordOfLogin(app.storage, req, login) };
+  if (login && !login.isByCode) return { run, session: await recordOfLogin(app.storage, req, login) };
   // Loading the user creates the session record that a format 1 session lacks.
   await loadUser(app, req);
-  return { run, session: req.session?.social_auth?.record };
+  return { run, session: req.session && new LoginSession(req).key };
 }
 
 /** The record is made now, so that sparing the session cannot bring it back if it has been ended already. */
-async function recordOfLogin(
-  storage: Storage,
-  req: Request,
-  login: { session: NewSession; hasRecord: boolean },
-): Promise<string | undefined> {
+async function recordOfLogin(storage: Storage, req: Request, login: LoggingIn): Promise<string | undefined> {
   login.hasRecord = true;
   return (await beginSession(storage, login.session, sightingOf(req)))?._id;
 }

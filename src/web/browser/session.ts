@@ -4,13 +4,15 @@ import { parse } from 'cookie';
 import type { Request } from 'express';
 import type { SessionData } from 'express-session';
 import type { Changes, Values } from '../../../workflows/contract.js';
+import type { NewSession } from '../../accounts/sessions/lifecycle.js';
 import { configError, hasCode } from '../../base/errors.js';
 import { defined } from '../../base/json.js';
+import { digest } from '../../base/secrets.js';
 import type { User as SocialAuthUser } from '../../pipeline/documents.js';
 import { partialTokenOf } from '../../pipeline/requests.js';
 import { reservedSessionKeys } from '../../pipeline/session.js';
 import { promptly } from '../../storage/outage.js';
-import { lifetimeSetByApp } from './lifetime.js';
+import { type Lifetime, lifetimeSetByApp } from './lifetime.js';
 import type { PausedTicket } from './tickets.js';
 
 const finishedRunsKept = 10;
@@ -27,12 +29,19 @@ export interface PartialPipeline {
   expires_at: string;
 }
 
+/** When someone last showed that they are a user: by logging in, or at `/confirm/`. */
+export interface Proof {
+  userId: string;
+  at: number;
+}
+
 /** What the router keeps in a session. It is a stored format. */
 interface OwnValues {
   userId?: string;
   /** The id of the login's record. A session from before there were records has none. */
   record?: string;
   finished: { run: string; location: string }[];
+  proof?: Proof;
   /** The last pause that was written here. If that is gone while this is not, the app has deleted it. */
   lastPause?: { run: string; turn: number };
 }
@@ -89,6 +98,22 @@ export class LoginSession {
     return this.req.session.social_auth?.record;
   }
 
+  /** What tells it from its user's other sessions, and is no credential. One that has yet to be stored has none. */
+  get key(): string | undefined {
+    return this.record ?? (this.id && !this.#hasFreshId ? digest('session id', this.id).slice(0, 32) : undefined);
+  }
+
+  /** When its user last showed who they are. A proof counts for nobody else who is logged in here later. */
+  get provenAt(): number | undefined {
+    const { proof } = this.req.session.social_auth ?? {};
+    return proof?.userId === this.userId ? proof?.at : undefined;
+  }
+
+  /** The cookie's lifetime, if the app has set one in this request. */
+  get lifetimeSetByApp(): Lifetime {
+    return lifetimeSetByApp(this.req);
+  }
+
   /** The session's values, as steps see them. */
   get values(): Record<string, unknown> {
     const own = Object.entries(this.req.session).filter(([name]) => !reservedSessionKeys.includes(name));
@@ -117,6 +142,15 @@ export class LoginSession {
     for (const name of Object.keys(set).filter(mayChange)) Reflect.set(this.req.session, name, set[name]);
   }
 
+  keepProof(proof: Proof): void {
+    this.#change({ proof });
+  }
+
+  /** Forgets a proof that is no later than a time. */
+  dropProofUpTo(time: number): void {
+    if (Number(this.provenAt) <= time) delete this.req.session.social_auth?.proof;
+  }
+
   /** Says which pause the browser is in. */
   beginPause(ticket: PausedTicket): void {
     this.req.session.partial_pipeline = partialPipelineOf(ticket);
@@ -128,16 +162,17 @@ export class LoginSession {
   }
 
   /** Gives the session a new id and a user. What it held is kept, unless that was another user's. */
-  async logIn(user: SocialAuthUser, record: string): Promise<void> {
+  async logIn({ user, id: record, provenAt }: NewSession, lifetimeSetEarlier?: Lifetime): Promise<void> {
     const userId = String(user._id);
     const earlier = this.req.session.social_auth;
     const kept = (earlier?.userId ?? this.userId ?? userId) === userId ? this.values : {};
-    const lifetime = lifetimeSetByApp(this.req);
+    const lifetime = [this.lifetimeSetByApp, lifetimeSetEarlier].find((one) => one !== undefined);
     if (!this.#hasFreshId) await this.#renew();
     if (lifetime !== undefined) Object.assign(this.req.session.cookie, { maxAge: lifetime });
     this.apply({ set: kept, remove: [] });
     this.endPause();
     this.req.session.social_auth = { userId, record, finished: earlier?.finished ?? [] };
+    if (provenAt) this.keepProof({ userId, at: provenAt });
     this.req.user = user;
     this.#saved = '';
   }

@@ -7,6 +7,7 @@ import type { App } from '../../setup/app.js';
 import { hostOf } from '../request/hosts.js';
 import { homeOf } from '../request/urls.js';
 import { Cookies } from './cookies.js';
+import type { Lifetime } from './lifetime.js';
 
 const loginLifeMs = 30 * minute;
 /** Outlasts the pause, so that someone who comes back late is told why. */
@@ -22,8 +23,10 @@ export interface Ticket {
   frontEnd?: FrontEnd;
   /** The run's language. */
   language?: string;
-  /** The user whom a link or a disconnection is for, fixed at its start. A login has none. */
+  /** The user who was logged in as the run began, and whom it is for. A login has none. */
   forUser?: string;
+  /** The key of the one session that a proof or a change of address counts in. */
+  forSession?: string | undefined;
 }
 
 /** A ticket as its cookie holds it. It stops counting at `until`, whatever the browser does with the cookie. */
@@ -36,6 +39,8 @@ type Kept<Kind> = Kind & {
 /** The ticket of a trip to a provider. Each has its own cookie, so that tabs do not overwrite each other. */
 export interface LoginTicket extends Ticket {
   memo?: JsonObject;
+  /** For a proof: the user's links at this backend as it began. */
+  linkIds?: string[] | undefined;
   /** Its callback has started the run, so a reload is never turned away. */
   hasStarted?: boolean;
 }
@@ -59,6 +64,8 @@ export interface RunTicket extends Ticket {
   /** Who was logged in when this was issued. */
   heldBy?: string;
   associationId?: string;
+  /** What the app set before `auth.continueLogin`, for the session that comes after the code. */
+  lifetime?: Lifetime;
 }
 
 /** The ticket of a run that stands in a pause. */
@@ -88,22 +95,11 @@ export class Tickets {
   }
 
   /** Keeps a login's ticket, and drops the oldest others if the cookies would grow too many or too large. */
-  keepLogin({ run, backend, browser, next, frontEnd, language, forUser, memo, hasStarted }: LoginTicket): void {
-    const name = this.#loginName(run);
+  keepLogin({ kind: _inTheRunsId, ...ticket }: LoginTicket & { kind?: RunKind }): void {
+    const name = this.#loginName(ticket.run);
     const untilOf = (cookie: string) =>
       cookie === name ? Number.MAX_SAFE_INTEGER : (this.#open<Ticket>(cookie)?.until ?? 0);
-    this.#set(name, {
-      run,
-      backend,
-      browser,
-      next,
-      frontEnd,
-      language,
-      forUser,
-      memo,
-      hasStarted,
-      until: Date.now() + loginLifeMs,
-    });
+    this.#set(name, { ...ticket, until: Date.now() + loginLifeMs });
     let bytes = 0;
     const newestFirst = this.#ownNames('login_').sort((a, b) => untilOf(b) - untilOf(a));
     for (const [index, cookie] of newestFirst.entries()) {

@@ -6,6 +6,7 @@ import { AuthError } from '../../base/errors.js';
 import { asOutage, promptly } from '../../storage/outage.js';
 import type { Result, RunResult } from '../result.js';
 import type { BrowserStores } from './index.js';
+import type { Lifetime } from './lifetime.js';
 import { withKeptPause } from './pause.js';
 import { endOwnRecord, markSeenIfDue, sightingOf } from './record.js';
 
@@ -40,6 +41,11 @@ export async function updateBrowser(stores: BrowserStores, result: Result, stora
     case 'page':
       if (result.guestSecret) tickets.keepGuest(result.guestSecret);
       break;
+    case 'proven':
+      session.keepProof(result.proof);
+      break;
+    case 'loggedIn':
+      return logInByApp(stores, result.login, storage);
     case 'loggedOut':
       await logOut(stores, storage);
       break;
@@ -76,11 +82,16 @@ export async function logOut({ req, session, tickets }: BrowserStores, storage: 
   await session.logOut();
 }
 
-async function logIn({ req, session }: BrowserStores, given: NewSession, storage: Storage): Promise<void> {
+async function logIn(
+  { req, session }: BrowserStores,
+  given: NewSession,
+  storage: Storage,
+  lifetime?: Lifetime,
+): Promise<void> {
   const record = await promptly(beginSession(storage, given, sightingOf(req)));
   if (!record) throw new AuthError('already_used', 'The session was ended before it was given.');
   if (session.record !== given.id) await promptly(endOwnRecord(storage, req));
-  await session.logIn(given.user, given.id);
+  await session.logIn(given, lifetime);
   // The new cookie's lifetime may not be the old one's.
   await promptly(markSeenIfDue(storage, req, record));
 }
@@ -91,12 +102,14 @@ async function finish(
   storage: Storage,
 ): Promise<void> {
   const { session, tickets } = stores;
-  const { run, backend } = result.ticket;
-  const login = result.kind === 'done' && result.login;
-  if (login) await logIn(stores, login, storage);
+  const { run, lifetime } = result.ticket;
+  const [login, proof] = result.kind === 'done' ? [result.login, result.proof] : [];
+  if (login) await logIn(stores, login, storage, lifetime);
+  if (proof) session.keepProof(proof);
   session.apply(result.session);
-  if (login) session.apply({ set: { social_auth_last_login_backend: backend }, remove: [] });
-  if (login) stores.lastBackend.keep(backend);
+  const backend = login?.login.backend;
+  if (backend) session.apply({ set: { social_auth_last_login_backend: backend }, remove: [] });
+  if (backend) stores.lastBackend.keep(backend);
   if (result.kind === 'done') session.rememberFinished(run, result.location);
   if (tickets.current?.run === run) session.endPause();
   // The ticket goes last: if the session store fails, a reload can still collect the login.

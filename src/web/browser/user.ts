@@ -1,5 +1,6 @@
 import type { Request } from 'express';
 import mongoose from 'mongoose';
+import type { Admission } from '../../accounts/admission.js';
 import { accountOf, isPermitted, userOfLiveSession } from '../../accounts/standing.js';
 import { configError } from '../../base/errors.js';
 import { warnSparingly } from '../../base/logger.js';
@@ -26,6 +27,12 @@ export function loadUser(app: App, req: Request): Promise<User | undefined> {
 /** Who is logged in, by a session of ours or by the app's own means. */
 export async function findUser(app: App, req: Request): Promise<User | undefined> {
   return (await loadUser(app, req)) ?? appsOwnUser(app, req);
+}
+
+/** Whether a user has logged in or given a proof in this session, as lately as `freshLogin` asks. */
+export function isFresh({ settings: { freshLogin } }: App, req: Request, user: User | undefined): boolean {
+  if (!freshLogin) return true;
+  return user !== undefined && Date.now() - Number(new LoginSession(req, String(user._id)).provenAt) < freshLogin;
 }
 
 async function load(app: App, req: Request): Promise<User | undefined> {
@@ -65,7 +72,9 @@ async function appsOwnUser({ settings, storage }: App, req: Request): Promise<Us
         `currentUser must give a ${storage.models.User.modelName} document, an object with its _id, or nothing.`,
       );
     const account = await promptly(accountOf(storage, given._id, 'session'));
-    return isPermitted(account, 'session') ? account.user : undefined;
+    if (!isPermitted(account, 'session')) return undefined;
+    dropEndedProof(req, account);
+    return account.user;
   }
   // Passport keeps its user here, and sets `req.user` only once its own middleware has run.
   const isPassportLate = !req.user && Reflect.get(req.session ?? {}, 'passport')?.user !== undefined;
@@ -76,4 +85,11 @@ async function appsOwnUser({ settings, storage }: App, req: Request): Promise<Us
     );
   }
   return undefined;
+}
+
+/** `endSessions` cannot end a session that is the app's own, but it does end that session's proof. */
+function dropEndedProof(req: Request, { user, record }: Admission<'session'>): void {
+  if (!req.session?.social_auth?.proof) return;
+  const session = new LoginSession(req, String(user._id));
+  if (record?.sparedSession !== session.key) session.dropProofUpTo(Number(record?.sessionsEndedAt));
 }

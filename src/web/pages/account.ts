@@ -1,15 +1,18 @@
 // The account page, and the one that follows a deletion.
 import { type Html, html } from '../../base/html.js';
 import type { PageProps } from '../../config/pages.js';
+import { emailField } from './email.js';
 import { type Content, form, iconOf, type View } from './layout.js';
+import { factorSection } from './proof.js';
 
-/** The user's links and sessions, and the ways out. */
+/** The user's address, links, second factor and sessions, and the ways out. */
 export function account(props: PageProps['account'], view: View): Content {
   const [{ user }, { t }] = [props, view.language];
   const names = [user.name, user.email].flatMap((name) => (name ? html`<div><bdi>${name}</bdi></div>` : []));
   return {
     title: t('account.title'),
-    body: html`${names}<h2>${t('account.links')}</h2><section>${links(props, view)}</section>
+    body: html`${names}${address(props, view)}<h2>${t('account.links')}</h2><section>${links(props, view)}</section>
+${props.secondFactor && html`<h2>${t('account.secondFactor')}</h2><section>${factorSection(props.secondFactor, view)}</section>`}
 <h2>${t('account.sessions')}</h2><section>${sessions(props, view)}</section>
 ${form('logout', props.logOut, html`<button>${t('account.logOut')}</button>`)}
 <details><summary>${t('account.delete')}</summary><p>${t('account.deleteWarning', { site: view.look.name })}</p>
@@ -20,6 +23,12 @@ ${form('delete-account', props.deleteAccount, html`<button class="danger">${t('a
 /** Says that the deletion has begun. */
 export function deleted(_props: PageProps['deleted'], { language: { t } }: View): Content {
   return { title: t('deleted.title'), body: html`<p role="status">${t('deleted.reason')}</p>` };
+}
+
+function address({ changeEmail }: PageProps['account'], { language: { t } }: View): Html | undefined {
+  if (!changeEmail) return undefined;
+  return html`<details><summary>${t('account.changeEmail')}</summary><p>${t('account.changeEmailReason')}</p>
+${form('change-email', changeEmail, html`${emailField(t)}<button>${t('emailSent.submit')}</button>`)}</details>`;
 }
 
 function links({ linked, unlinked }: PageProps['account'], { language }: View): Html {

@@ -2,9 +2,10 @@
 import { type Html, html } from '../../base/html.js';
 import type { PageProps } from '../../config/pages.js';
 import type { Translate } from '../../messages/keys.js';
-import { type Content, cancelForm, form, type View } from './layout.js';
+import { alertOf, type Content, cancelForm, form, type View } from './layout.js';
 
-function emailField(t: Translate): Html {
+/** The field `email`, with its label. */
+export function emailField(t: Translate): Html {
   return html`<label for="email">${t('common.emailAddress')}</label><input id="email" name="email" type="email" autocomplete="email" dir="ltr" required>`;
 }
 
@@ -15,7 +16,7 @@ export function askEmail(props: PageProps['askEmail'], view: View): Content {
   return {
     title: t('askEmail.title'),
     body: html`<p>${provider ? t('askEmail.reasonAfterProvider', { site, provider }) : t('askEmail.reason', { site })}</p>
-${notice && html`<p role="alert">${notice}</p>`}
+${alertOf(notice)}
 ${form('email', props, html`${emailField(t)}<button>${t('askEmail.submit')}</button>`)}${cancelForm(props, view)}
 ${expiresAt && html`<p><small>${t('askEmail.expiry', { when: language.fromNow(expiresAt) })}</small></p>`}`,
   };
@@ -26,14 +27,15 @@ export function emailSent(props: PageProps['emailSent'], view: View): Content {
   const [{ email, action, hidden, notice, failed, expiresAt }, { language }] = [props, view];
   const { t } = language;
   const resend = { action, hidden: { ...hidden, resend: '1' } };
+  const correction = html`<details ${failed && 'open'}><summary>${t('emailSent.change')}</summary>
+${form('email', props, html`${emailField(t)}<button>${t('emailSent.submit')}</button>`)}</details>`;
   return {
     title: t(failed ? 'emailSent.failedTitle' : 'emailSent.title'),
     body: html`${notice && html`<p role="${failed ? 'alert' : 'status'}">${notice}</p>`}
 <p>${t(failed ? 'emailSent.failedReason' : 'emailSent.reason')}<br><strong><bdi>${email}</bdi></strong></p>
 ${expiresAt && html`<p>${t('emailSent.expiry', { when: language.fromNow(expiresAt) })} <a href="${action}email-sent/">${t('emailSent.check')}</a></p>`}
 ${form('resend', resend, html`<button class="quiet">${t('emailSent.resend')}</button>`)}
-<details ${failed && 'open'}><summary>${t('emailSent.change')}</summary>
-${form('email', props, html`${emailField(t)}<button>${t('emailSent.submit')}</button>`)}</details>${cancelForm(props, view)}`,
+${!props.isAddressFixed && correction}${cancelForm(props, view)}`,
   };
 }
 

@@ -4,6 +4,7 @@ import { askEmail, confirmEmail, emailSent } from './email.js';
 import { type Content, layout, type View } from './layout.js';
 import { link, login } from './login.js';
 import { error, waiting } from './problems.js';
+import { confirm, enrol, manageSecondFactor, recoveryCodes, secondFactor } from './proof.js';
 
 /** One of the router's own pages. */
 export type Page = { [Name in keyof PageProps]: { page: Name; props: PageProps[Name] } }[keyof PageProps];
@@ -18,6 +19,11 @@ const contents: { [Name in keyof PageProps]: (props: PageProps[Name], view: View
   login,
   account,
   deleted,
+  confirm,
+  secondFactor,
+  enrol,
+  manageSecondFactor,
+  recoveryCodes,
 };
 
 /** A page's built-in HTML. */

@@ -33,6 +33,8 @@ input{background:none;color:inherit}input[type=checkbox]{width:auto}:focus-visib
 button{display:flex;gap:.6rem;align-items:center;justify-content:center;background:var(--brand);color:var(--on-brand);font-weight:600;cursor:pointer}
 .quiet{background:none;color:var(--ink)}.danger{background:none;border-color:var(--alert);color:var(--alert)}
 .backend{justify-content:start;text-align:start}.backend small{margin-inline-start:auto;font-weight:400;text-align:end;overflow-wrap:normal}
+.qr{display:block;width:15rem;max-width:100%;margin:auto;border-radius:8px}code{unicode-bidi:isolate}
+.codes{padding:0;list-style:none;text-align:center;font-size:1.15rem;line-height:1.9}
 .icon{flex:none;width:1.4rem;height:1.4rem;fill:currentColor;object-fit:contain}
 .initial::before{content:attr(data-initial);display:block;border-radius:50%;background:var(--ink);color:var(--paper);font:700 .8rem/1.4rem system-ui,sans-serif;text-align:center}
 .row{display:flex;flex-wrap:wrap;gap:0 .75rem;align-items:center;margin-bottom:.5rem;padding:.2rem 0 .5rem;border-bottom:1px solid var(--rule)}
@@ -57,6 +59,11 @@ export function form(name: string, { action, hidden }: Form, controls: Html): Ht
     ([field, value]) => html`<input type="hidden" name="${field}" value="${value}">`,
   );
   return html`<form method="post" action="${action}" data-form="${name}">${fields}${controls}</form>`;
+}
+
+/** What was wrong with a form, if anything. */
+export function alertOf(notice: string | undefined): Html | undefined {
+  return notice ? html`<p role="alert">${notice}</p>` : undefined;
 }
 
 /** The form that ends the browser's run, if it has one. */

@@ -1,7 +1,7 @@
 // The pages that send someone to a provider.
 import { html } from '../../base/html.js';
 import type { PageProps } from '../../config/pages.js';
-import { type Content, form, iconOf, type View } from './layout.js';
+import { alertOf, type Content, form, iconOf, type View } from './layout.js';
 
 /** A button for each backend. */
 export function login({ backends, notice }: PageProps['login'], { language: { t }, look }: View): Content {
@@ -16,7 +16,7 @@ export function login({ backends, notice }: PageProps['login'], { language: { t 
   });
   return {
     title: t('login.title'),
-    body: html`${notice && html`<p role="alert">${notice}</p>`}<p>${t('login.reason', { site: look.name })}</p>${forms}`,
+    body: html`${alertOf(notice)}<p>${t('login.reason', { site: look.name })}</p>${forms}`,
   };
 }
 

@@ -5,8 +5,10 @@ import type { Page } from './index.js';
 
 /** A click on any other page proves, links or changes an account, and a frame could disguise it. */
 const framedForAnyone: Page['page'][] = ['error', 'waiting'];
-/** For someone who is logged in, these lead to a new link. */
-const framedForStrangers: Page['page'][] = ['login', 'askEmail', 'emailSent'];
+/** For someone who is logged in, these lead to a new link, or change their second factor. */
+const framedForStrangers: Page['page'][] = ['login', 'askEmail', 'emailSent', 'secondFactor', 'enrol', 'recoveryCodes'];
+
+const withQrCode: Page['page'][] = ['account', 'enrol', 'manageSecondFactor'];
 
 /** The origins that may frame a page. */
 export function framersOf({ page }: Page, frameAncestors: readonly string[], isLoggedIn: boolean): readonly string[] {
@@ -25,7 +27,7 @@ export function builtInPolicy(page: Page, { logoUrl, stylesheetUrl }: Look, fram
   return [
     "default-src 'none'",
     `style-src 'unsafe-inline' ${styles}`.trim(),
-    pictures && `img-src data: ${pictures}`,
+    (pictures || withQrCode.includes(page.page)) && `img-src data: ${pictures}`.trim(),
     styles && `font-src data: ${styles}`,
     "base-uri 'none'",
     framingPolicy(framers),
@@ -36,7 +38,7 @@ export function builtInPolicy(page: Page, { logoUrl, stylesheetUrl }: Look, fram
 
 function buttonsOf(page: Page): BackendButton[] {
   if (page.page === 'account') return [...page.props.linked, ...page.props.unlinked];
-  return page.page === 'login' ? page.props.backends : [];
+  return page.page === 'login' || page.page === 'confirm' ? page.props.backends : [];
 }
 
 function originsOf(...urls: (string | undefined)[]): string {

@@ -6,11 +6,12 @@ import { newReference } from '../../base/references.js';
 import { scrub } from '../../base/secrets.js';
 import type { App } from '../../setup/app.js';
 import { asOutage } from '../../storage/outage.js';
+import type { Page } from '../pages/index.js';
 import { returnUrl } from '../request/front-end.js';
 import { wantsJson } from '../request/headers.js';
 import { backUrlOf, isPageOf, loginUrlOf, mountOf, startAgainUrlOf, withNext } from '../request/places.js';
 import { withParameter } from '../request/urls.js';
-import type { Circumstances } from '../result.js';
+import type { BadInput, Circumstances } from '../result.js';
 import type { Audience, HttpReply } from './send.js';
 
 /** What the person is told of a problem. Only an app's own refusal speaks for itself: our messages are for the log. */
@@ -53,11 +54,29 @@ export function problemReply(
 /** A stranger is sent to the login page. A front end, or a site with no such page, gets the error. */
 export function loginRequiredReply(app: App, audience: Audience, circumstances: Circumstances): HttpReply {
   const loginUrl = loginUrlOf(mountOf(app.settings, audience.req), app.settings);
-  if (loginUrl && !wantsJson(audience.req)) {
-    const isRepeatable = ['GET', 'HEAD'].includes(audience.req.method);
-    return { redirect: withNext(loginUrl, circumstances.next), ...(!isRepeatable && { status: 303 }) };
-  }
+  if (loginUrl && !wantsJson(audience.req)) return detourTo(withNext(loginUrl, circumstances.next), audience);
   return errorReply(app, audience, new AuthError('login_required'), { ...circumstances, isAnsweredInPlace: true });
+}
+
+/** Someone whose login is not fresh is sent to `/confirm/`. A front end gets the error, with that address. */
+export function proofRequiredReply(
+  app: App,
+  audience: Audience,
+  result: Circumstances & { confirmUrl: string },
+): HttpReply {
+  if (!wantsJson(audience.req)) return detourTo(result.confirmUrl, audience);
+  const reply = errorReply(app, audience, new AuthError('proof_required'), result);
+  return { ...reply, json: { ...reply.json, location: result.confirmUrl } };
+}
+
+/** The form again, under its error's status. */
+export function badInputReply(page: Page, { code, message, retryAfterMs }: BadInput): HttpReply {
+  const headers = retryAfterMs ? { 'retry-after': String(Math.ceil(retryAfterMs / second)) } : undefined;
+  return { ...page, status: factsOf(code)?.status, headers, json: { status: 'error', error: code, message } };
+}
+
+function detourTo(redirect: string, { req }: Audience): HttpReply {
+  return { redirect, ...(!['GET', 'HEAD'].includes(req.method) && { status: 303 }) };
 }
 
 /** Whatever was thrown, under one of our codes or the app's. */

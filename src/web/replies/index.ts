@@ -6,7 +6,14 @@ import { constantCase } from '../../base/text.js';
 import type { App } from '../../setup/app.js';
 import { languageOf } from '../request/language.js';
 import type { Result } from '../result.js';
-import { asAuthError, errorReply, loginRequiredReply, problemReply } from './errors.js';
+import {
+  asAuthError,
+  badInputReply,
+  errorReply,
+  loginRequiredReply,
+  problemReply,
+  proofRequiredReply,
+} from './errors.js';
 import { type Audience, type HttpReply, send } from './send.js';
 
 /** Answers a request. `fromOnLogin` is what the app's hook returned, for a JSON reply. */
@@ -32,20 +39,28 @@ export async function reply(
 /** An error's code, or else the result's kind, written as codes are. */
 function nameOf(result: Result): string {
   if (result.kind === 'error') return asAuthError(result.error).code;
+  if (result.kind === 'page' && result.badInput) return result.badInput.code;
   return result.kind === 'refused' ? result.problem.code : constantCase(result.kind).toLowerCase();
 }
 
 function replyTo(app: App, audience: Audience, result: Result, fromOnLogin: object): HttpReply {
   switch (result.kind) {
     case 'done': {
-      const { location, userId, isNew, session } = result;
-      const json = { status: 'done', userId, isNew, revocation: session.set.social_auth_revocation };
-      return { redirect: location, json: { ...json, ...fromOnLogin } };
+      const { location, userId, isNew, session, recoveryCodes } = result;
+      const json = { status: 'done', userId, isNew, revocation: session.set.social_auth_revocation, ...fromOnLogin };
+      if (!recoveryCodes) return { redirect: location, json };
+      const props = { recoveryCodes, continueUrl: location };
+      return { page: 'recoveryCodes', props, json: { location, recoveryCodes, ...json } };
     }
+    case 'loggedIn':
+      return {
+        redirect: result.location,
+        json: { status: 'done', userId: result.login.login.user, isNew: false, ...fromOnLogin },
+      };
     case 'codeSpent':
       return {
         onlyJson: true,
-        json: { status: 'done', userId: String(result.user._id), isNew: result.isNew, ...fromOnLogin },
+        json: { status: 'done', userId: result.login.login.user, isNew: result.isNew, ...fromOnLogin },
       };
     case 'paused': {
       const { response, resumeUrl, pause } = result;
@@ -69,13 +84,16 @@ function replyTo(app: App, audience: Audience, result: Result, fromOnLogin: obje
     case 'loggedOut':
     case 'deleted':
     case 'sessionsEnded':
+    case 'factorRemoved':
+    case 'proven':
     case 'abandoned':
       return { redirect: result.location, json: { status: 'done' } };
     case 'loginRequired':
       return loginRequiredReply(app, audience, result);
+    case 'proofRequired':
+      return proofRequiredReply(app, audience, result);
     case 'page':
-      if (!result.badInput) return result;
-      return { ...result, status: 400, json: { status: 'error', error: 'bad_request', message: result.badInput } };
+      return result.badInput ? badInputReply(result, result.badInput) : result;
     case 'headersOnly':
       return { empty: true };
     case 'refused':

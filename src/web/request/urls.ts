@@ -19,6 +19,11 @@ export function safeNext(next: unknown, baseUrl: string, allowedHosts: readonly 
   return /^\/(?!\/)/.test(written) ? written : url.href;
 }
 
+/** The address of a page that a browser was at, if it is one of the site's. Browsers send a query's backslash as it is. */
+export function ownPage(url: string | undefined, baseUrl: string): string | undefined {
+  return safeNext(url?.replaceAll('\\', '%5C'), baseUrl, []);
+}
+
 /** Adds a parameter to a URL that may be relative, and may have a query or a fragment. */
 export function withParameter(url: string, name: string, value: string): string {
   const [, main = '', fragment = ''] = /^([^#]*)(.*)$/s.exec(url) ?? [];

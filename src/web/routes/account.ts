@@ -1,4 +1,5 @@
 // The account page, and what its forms post to.
+import { canChangeAddresses } from '../../accounts/addresses/changing.js';
 import { deleteUser } from '../../accounts/deletion/starting.js';
 import { listLinks } from '../../accounts/links/listing.js';
 import { endSessions, sessionsOf } from '../../accounts/sessions/lifecycle.js';
@@ -10,23 +11,20 @@ import { UserFields } from '../../users/fields.js';
 import type { Browser } from '../browser/index.js';
 import { buttonOf } from '../pages/backends.js';
 import { deviceOf } from '../pages/devices.js';
-import { refuseCrossSitePost, refuseUnreadBody } from '../request/checks.js';
 import type { RouteRequest } from '../request/index.js';
 import { homeOf, routePath } from '../request/urls.js';
 import type { Result } from '../result.js';
 import { abandonRun, ownOf } from '../runs/current.js';
 import type { Site } from '../site.js';
-import { accountNeedsLogin, marksFor } from './marks.js';
+import { accountNeedsLogin, changingAccount, markedForm } from './marks.js';
+import { secondFactorSection } from './own-factor.js';
 
 /** `GET /account/`. */
 export async function accountPage(request: RouteRequest, browser: Browser, site: Site): Promise<Result> {
   const { user } = browser;
   if (!user) return accountNeedsLogin(request);
   const { language } = request;
-  const formTo = (segments: string[], fields = {}) => ({
-    action: routePath(request, ...segments),
-    hidden: { ...fields, ...marksFor(request, browser) },
-  });
+  const formTo = (segments: string[], fields = {}) => markedForm(request, browser, segments, fields);
   const next = routePath(request, 'account');
   const [links, sessions] = await Promise.all([
     listLinks(site, user),
@@ -54,6 +52,8 @@ export async function accountPage(request: RouteRequest, browser: Browser, site:
     unlinked: await Promise.all(unlinked),
     sessions: await Promise.all(devices),
     endOtherSessions: formTo(['account', 'end-sessions']),
+    changeEmail: canChangeAddresses(site) ? formTo(['account', 'email']) : undefined,
+    secondFactor: site.settings.secondFactor ? await secondFactorSection(request, browser, site) : undefined,
     logOut: { action: routePath(request, 'logout'), hidden: {} },
     deleteAccount: formTo(['account', 'delete']),
     backUrl: homeOf(request.baseUrl),
@@ -62,24 +62,22 @@ export async function accountPage(request: RouteRequest, browser: Browser, site:
 }
 
 /** `POST /account/end-sessions/`: ends the session with the field `id`, or else every other. */
-export async function endOwnSessions(request: RouteRequest, browser: Browser, site: Site): Promise<Result> {
-  refuseCrossSitePost(request);
-  refuseUnreadBody(request);
-  if (!browser.userId) return accountNeedsLogin(request);
-  const { id } = request.data;
-  const which = id === undefined ? { except: ownOf(browser) } : { id: String(id) };
-  await promptly(endSessions(site, browser.userId, which));
-  return { kind: 'sessionsEnded', location: routePath(request, 'account') };
+export function endOwnSessions(request: RouteRequest, browser: Browser, site: Site): Promise<Result> {
+  return changingAccount(request, browser, async (userId) => {
+    const { id } = request.data;
+    const which = id === undefined ? { except: ownOf(browser) } : { id: String(id) };
+    await promptly(endSessions(site, userId, which));
+    return { kind: 'sessionsEnded', location: routePath(request, 'account') };
+  });
 }
 
 /** `POST /account/delete/`. */
-export async function deleteAccount(request: RouteRequest, browser: Browser, site: Site): Promise<Result> {
-  refuseCrossSitePost(request);
-  refuseUnreadBody(request);
-  if (!browser.userId) return accountNeedsLogin(request);
-  await deleteUser(site, site.runs, browser.userId);
-  abandonRun(site, browser.tickets.current);
-  return { kind: 'deleted', location: routePath(request, 'account', 'deleted') };
+export function deleteAccount(request: RouteRequest, browser: Browser, site: Site): Promise<Result> {
+  return changingAccount(request, browser, async (userId) => {
+    await deleteUser(site, site.runs, userId);
+    abandonRun(site, browser.tickets.current);
+    return { kind: 'deleted', location: routePath(request, 'account', 'deleted') };
+  });
 }
 
 /** `GET /account/deleted/`. It would be untrue for someone who is logged in. */

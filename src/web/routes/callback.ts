@@ -5,6 +5,7 @@ import { promptly } from '../../storage/outage.js';
 import type { Browser } from '../browser/index.js';
 import { enforceRateLimit } from '../request/checks.js';
 import type { RouteRequest } from '../request/index.js';
+import { withNext } from '../request/places.js';
 import { redirectUriOf, routePath } from '../request/urls.js';
 import { type Result, resultOf } from '../result.js';
 import { runIdOf } from '../runs/ids.js';
@@ -21,14 +22,19 @@ export function callback(
   state: string,
 ): Promise<Result> {
   if (request.method === 'POST') return storeForGet(request, site, backend, state);
-  const run = runIdOf('authenticate', backend.name, state);
+  const proof = runIdOf('prove', backend.name, state);
+  const isProof =
+    browser.tickets.login(proof) || browser.tickets.current?.run === proof || browser.session.locationAfter(proof);
+  const run = isProof ? proof : runIdOf('authenticate', backend.name, state);
   return resultOf({ run }, async () => {
     const login = browser.tickets.login(run);
     if (!login) return reloaded(request, browser, site, run);
     const data = await callbackData(request, site, state);
     return startRun(request, browser, site, {
-      ticket: { ...login, kind: 'authenticate' },
-      plan: backend.plans.callback,
+      ticket: { ...login, kind: isProof ? 'prove' : 'authenticate' },
+      plan: isProof ? site.accountPlans.proofByProvider : backend.plans.callback,
+      privateState: isProof ? { proof: { linkIds: login.linkIds } } : {},
+      returnTo: withNext(routePath(request, 'login', backend.name), login.next),
       data,
       hasStarted: login.hasStarted,
       callback: {

@@ -1,11 +1,14 @@
+import type { Form } from '../../config/pages.js';
 import { partialTokenOf } from '../../pipeline/requests.js';
 import type { PlannedBackend } from '../../setup/app.js';
 import type { Browser } from '../browser/index.js';
+import type { PartialPipeline } from '../browser/session.js';
 import type { RunTicket } from '../browser/tickets.js';
 import { refuseCrossSitePost, refuseUnreadBody, requestedBackend } from '../request/checks.js';
 import { returnUrl } from '../request/front-end.js';
 import type { RouteRequest } from '../request/index.js';
 import { backUrlOf, startAgainUrlOf } from '../request/places.js';
+import { type Mount, routePath } from '../request/urls.js';
 import type { Result } from '../result.js';
 import type { Site } from '../site.js';
 
@@ -20,6 +23,13 @@ export async function cancel(request: RouteRequest, browser: Browser, site: Site
   if (ticket) await site.runs.replace(ticket.run, ticket.browser, ticket.turn, request.deadline);
   const location = wayBack(request, browser, site, backend, ticket ?? {});
   return { kind: 'abandoned', location, endedRuns: ticket ? [ticket.run] : [] };
+}
+
+/** The form that answers a pause, and the one that cancels its run. */
+export function formsOfPause(mount: Mount, { backend, partial_token }: PartialPipeline): Form & { cancel: Form } {
+  const hidden = { partial_token };
+  const cancel = { action: routePath(mount, 'complete', backend, 'cancel'), hidden };
+  return { action: routePath(mount, 'complete', backend), hidden, cancel };
 }
 
 /** Where someone goes who gives up: to their front end, their account, or the login page. */

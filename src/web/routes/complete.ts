@@ -5,12 +5,13 @@ import type { RouteRequest } from '../request/index.js';
 import type { Result } from '../result.js';
 import { currentTicket } from '../runs/current.js';
 import { isState } from '../runs/ids.js';
-import { resumeRun } from '../runs/resume.js';
+import { isAtSecondFactor, resumeRun } from '../runs/resume.js';
 import type { Site } from '../site.js';
 import { callback } from './callback.js';
 import { loginByEmail } from './email.js';
 import { loginByIdToken } from './id-token.js';
 import { mailedLink } from './mailed-link.js';
+import { answerSecondFactor } from './second-factor.js';
 
 /** `/complete/<backend>/`: tells its jobs apart. */
 export async function complete(request: RouteRequest, browser: Browser, site: Site): Promise<Result> {
@@ -25,12 +26,13 @@ export async function complete(request: RouteRequest, browser: Browser, site: Si
     return loginByIdToken(request, browser, site, backend);
 
   refuseCrossSitePost(request);
-  const ticket = currentTicket(browser, 'authenticate', backend.name);
+  const ticket = currentTicket(browser, 'complete', backend.name);
   const isPaused = ticket && browser.session.pause;
   if (backend.protocol.kind === 'email' && method === 'POST' && data.email !== undefined && !isPaused)
     return loginByEmail(request, browser, site, backend);
   if (!ticket && (state ?? data.code ?? data.error) !== undefined)
     throw new AuthError('invalid_state', 'The callback has no state of ours.');
+  if (ticket && isAtSecondFactor(ticket, site)) return answerSecondFactor(request, browser, site, ticket);
   // A link on another site may bring the person back to the form, but may not fill it in.
   return resumeRun(request.isCrossSite ? { ...request, data: {} } : request, browser, site, ticket);
 }

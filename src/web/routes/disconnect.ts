@@ -1,6 +1,6 @@
 import { AuthError } from '../../base/errors.js';
 import type { Browser } from '../browser/index.js';
-import { refuseCrossSitePost, requestedBackend } from '../request/checks.js';
+import { refuseCrossSitePost, requestedWayIn } from '../request/checks.js';
 import type { RouteRequest } from '../request/index.js';
 import type { Result } from '../result.js';
 import { currentTicket } from '../runs/current.js';
@@ -12,7 +12,7 @@ import type { Site } from '../site.js';
 export async function disconnect(request: RouteRequest, browser: Browser, site: Site): Promise<Result> {
   if (request.method !== 'POST') throw new AuthError('method_not_allowed');
   const { backend: name, id: associationId } = request.params;
-  const backend = name === undefined ? undefined : await requestedBackend(request, site);
+  const backend = name === undefined ? undefined : await requestedWayIn(request, site);
   refuseCrossSitePost(request);
   const { userId } = browser;
   if (!userId) throw new AuthError('login_required');

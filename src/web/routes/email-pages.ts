@@ -13,6 +13,7 @@ import type { Result } from '../result.js';
 import { currentTicket } from '../runs/current.js';
 import { showRun } from '../runs/resume.js';
 import type { Site } from '../site.js';
+import { formsOfPause } from './cancel.js';
 import { loggedInAlready } from './marks.js';
 
 const mailSteps = ['require_email', 'mail_validation'];
@@ -39,11 +40,17 @@ export function askEmailPage(request: RouteRequest, browser: Browser, site: Site
 
 /** `/complete/<backend>/email-sent/`: the page of `mail_validation`, until its link has been used. */
 export function emailSentPage(request: RouteRequest, browser: Browser, site: Site): Promise<Result> {
-  return whilePaused(request, browser, site, ({ code, language, props }) => {
+  return whilePaused(request, browser, site, ({ backend, code, language, props }) => {
     const email = String(browser.session.values.email_validation_address ?? '');
     const failed = props.notice !== undefined && request.data.notice !== 'resent';
     const expiresAt = code && !failed ? code.expiresAt.toISOString() : undefined;
-    return { kind: 'page', page: 'emailSent', language: language.tag, props: { ...props, email, failed, expiresAt } };
+    const fixed = backend === site.backends.ofAccount && { isAddressFixed: true };
+    return {
+      kind: 'page',
+      page: 'emailSent',
+      language: language.tag,
+      props: { ...props, ...fixed, email, failed, expiresAt },
+    };
   });
 }
 
@@ -55,7 +62,7 @@ async function whilePaused(
 ): Promise<Result> {
   const backend = await requestedBackend(request, site);
   const { pause } = browser.session;
-  const ticket = currentTicket(browser, 'authenticate', backend.name);
+  const ticket = currentTicket(browser, 'complete', backend.name);
   // The login has finished in another tab.
   if (!ticket && browser.userId) return loggedInAlready(request, browser.userId, site, backend);
   if (!pause || !ticket) {
@@ -71,11 +78,8 @@ async function whilePaused(
   if (since && !leadsTo(`${action}email`, since)) return since;
 
   const language = site.languages.find(ticket.language) ?? request.language;
-  const hidden = { partial_token: pause.partial_token };
   const props = {
-    action,
-    hidden,
-    cancel: { action: routePath(request, 'complete', backend.name, 'cancel'), hidden },
+    ...formsOfPause(request, pause),
     notice: typeof request.data.notice === 'string' ? language.find(`notice.${request.data.notice}`) : undefined,
   };
   return show({ backend, code, language, expiresAt: pause.expires_at, props });

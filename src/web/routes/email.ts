@@ -35,5 +35,6 @@ export function loginByEmail(
   const hidden = { ...destination, ...marksPassedOn(request, browser) };
   const backUrl = wayBack(request, browser, site, backend, ticket);
   const form = { action: routePath(request, 'login', backend.name), hidden, backUrl };
-  return { kind: 'page', page: 'askEmail', props: { ...form, ...(notice && { notice }) }, badInput: notice };
+  const badInput = notice ? ({ code: 'bad_request', message: notice } as const) : undefined;
+  return { kind: 'page', page: 'askEmail', props: { ...form, ...(notice && { notice }) }, badInput };
 }

@@ -23,8 +23,8 @@ export async function loginCode(request: RouteRequest, _browser: Browser, site: 
 
   return resultOf({ run, backend }, async () => {
     // The user may have been banned, deleted or logged out everywhere since the code was made.
-    const session = await promptly(sessionOfRun(site.storage, run, backend, outcome));
+    const session = await promptly(sessionOfRun(site, run, backend, outcome));
     if (await promptly(session.isForestalled())) throw new AuthError('already_used');
-    return { kind: 'codeSpent', user: session.user, backend, isNew: outcome.summary.isNew === true };
+    return { kind: 'codeSpent', login: session, isNew: outcome.summary.isNew === true };
   });
 }

@@ -9,14 +9,15 @@ import { cut } from '../../base/text.js';
 import type { PlannedBackend } from '../../setup/app.js';
 import { promptly } from '../../storage/outage.js';
 import type { Browser } from '../browser/index.js';
-import { enforceRateLimit, refuseCrossSitePost, requestedBackend, requestedNext } from '../request/checks.js';
+import type { LoginTicket } from '../browser/tickets.js';
+import { enforceRateLimit, refuseCrossSitePost, requestedNext, requestedWayIn } from '../request/checks.js';
 import { fieldsFor, requestedFrontEnd } from '../request/front-end.js';
 import type { RouteRequest } from '../request/index.js';
 import { backUrlOf } from '../request/places.js';
 import { redirectUriOf, routePath, routesUrlOf, withParameter } from '../request/urls.js';
-import { type Result, resultOf } from '../result.js';
+import { proofRequired, type Result, resultOf } from '../result.js';
 import { newState } from '../runs/ids.js';
-import { newLoginTicket } from '../runs/start.js';
+import { newLoginTicket, type Start } from '../runs/start.js';
 import type { Site } from '../site.js';
 import { loginByEmail } from './email.js';
 
@@ -26,23 +27,31 @@ const movedMark = 'social_auth_moved';
 
 /** `/login/<backend>/`: sends the browser to the provider. Nothing is stored, and no run starts, until it is back. */
 export async function login(request: RouteRequest, browser: Browser, site: Site): Promise<Result> {
-  const backend = await requestedBackend(request, site);
+  const backend = await requestedWayIn(request, site);
   refuseCrossSitePost(request);
   const isLinking = browser.userId !== undefined && !requestedFrontEnd(request, site.settings);
   if (!isLinking && mustMove(request)) return moved(request, 'login', backend.name);
   checkDeployment(request, browser, site);
+  if (isLinking && !browser.isFresh) return proofRequired(request, linkUrlOf(request, site, backend));
   if (backend.protocol.kind === 'email') return loginByEmail(request, browser, site, backend);
-  if (!isLinking || request.method === 'POST') return sendToProvider(request, browser, site, backend);
+  if (!isLinking || request.method === 'POST') {
+    const state = newState();
+    return sendToProvider(request, site, backend, state, newLoginTicket(request, browser, site, backend, state));
+  }
 
   // Any site can cause a GET, so a GET must not begin attaching an identity to an account.
+  const [action, backUrl] = [linkUrlOf(request, site, backend), backUrlOf(request, site.settings)];
+  return { kind: 'page', page: 'link', props: { provider: backend.title, backend: backend.name, action, backUrl } };
+}
+
+/** The same request as an address: a GET of it asks whether to link, and a POST begins. */
+function linkUrlOf(request: RouteRequest, site: Site, backend: PlannedBackend): string {
   const next = requestedNext(request, site.settings, backend);
   const scope = requestedScope(request, backend).join(' ') || undefined;
-  const action = Object.entries(defined({ ...forwardedFields(request, backend), scope, next })).reduce(
+  return Object.entries(defined({ ...forwardedFields(request, backend), scope, next })).reduce(
     (url, [name, value]) => withParameter(url, name, value),
     routePath(request, 'login', backend.name),
   );
-  const backUrl = backUrlOf(request, site.settings);
-  return { kind: 'page', page: 'link', props: { provider: backend.title, backend: backend.name, action, backUrl } };
 }
 
 /** What a login by this backend takes from a request, as the hidden fields of a form that makes it. */
@@ -58,19 +67,19 @@ export function loginFields(request: RouteRequest, site: Site, backend: PlannedB
 /** The fields of a `/login/` request that `fieldsStoredInSession` names. */
 export async function fieldsToStore(request: RouteRequest, site: Site): Promise<Values> {
   if (request.method === 'POST' && request.isCrossSite) return {};
-  return textFields(request.data, (await requestedBackend(request, site)).settings.fieldsStoredInSession);
+  return textFields(request.data, (await requestedWayIn(request, site)).settings.fieldsStoredInSession);
 }
 
-async function sendToProvider(
+/** Begins the trip whose callback will start the ticket's run. */
+export async function sendToProvider(
   request: RouteRequest,
-  browser: Browser,
   site: Site,
   backend: PlannedBackend,
+  state: string,
+  ticket: LoginTicket & Start['ticket'],
 ): Promise<Result> {
   const { protocol, settings } = backend;
   const asked = requestedScope(request, backend);
-  const state = newState();
-  const ticket = newLoginTicket(request, browser, site, backend, state);
   const redirectUri = redirectUriOf(request, backend);
   if (!redirectUri.startsWith(`${routesUrlOf(request)}/`)) {
     throw configError(
@@ -82,6 +91,7 @@ async function sendToProvider(
     const additions = {
       parameters: addedParameters(settings.authExtraArguments, forwardedFields(request, backend)),
       scope: asked.length > 0 ? [...(await grantedEarlier(ticket.forUser, site, backend)), ...asked] : [],
+      asksAgain: ticket.kind === 'prove',
     };
     const { url: location, memo } = await protocol.begin({ state, secret: ticket.browser, redirectUri }, additions);
     protocol.warm?.();

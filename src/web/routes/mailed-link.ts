@@ -25,7 +25,7 @@ export async function mailedLink(request: RouteRequest, browser: Browser, site: 
   const code = await codeOf(proof, site);
   if (!code && (pausedAt ?? mailStep) !== mailStep && request.method !== 'HEAD') {
     // The code is none of ours, so it is for the app's own step.
-    const ticket = currentTicket(browser, 'authenticate', (await requestedBackend(request, site)).name);
+    const ticket = currentTicket(browser, 'complete', (await requestedBackend(request, site)).name);
     return resumeRun(request.isCrossSite ? proof : request, browser, site, ticket);
   }
   if (!code) throw new AuthError('invalid_code');
@@ -59,7 +59,7 @@ async function inAnotherBrowser(proof: RouteRequest, browser: Browser, site: Sit
     heldBy: browser.userId,
   };
   const result = await replacingCurrentRun(proof, browser, site, run, (session) =>
-    signalRun(proof, browser, site, ticket, session()),
+    signalRun(proof, browser, site, ticket, { session: session() }),
   );
   if (!failedWith(result, 'finished_elsewhere')) return result;
   // Another request answered the pause first: with this link, or with something that left the link good.

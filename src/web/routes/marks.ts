@@ -2,13 +2,14 @@
 // A page can stay open in one tab while someone else logs in by another, and must not then act on their account.
 import { AuthError } from '../../base/errors.js';
 import { digest } from '../../base/secrets.js';
+import type { Form } from '../../config/pages.js';
 import type { PlannedBackend } from '../../setup/app.js';
 import type { Browser } from '../browser/index.js';
-import { requestedNext } from '../request/checks.js';
+import { refuseCrossSitePost, refuseUnreadBody, requestedNext } from '../request/checks.js';
 import type { RouteRequest } from '../request/index.js';
 import { languageField } from '../request/language.js';
 import { homeOf, routePath } from '../request/urls.js';
-import type { Result } from '../result.js';
+import { proofRequired, type Result } from '../result.js';
 import type { Site } from '../site.js';
 
 const viewerField = 'social_auth_shown_to';
@@ -17,6 +18,11 @@ const nobody = 'nobody';
 /** The marks, as hidden fields. */
 export function marksFor({ language }: RouteRequest, browser: Browser): Record<string, string> {
   return { [viewerField]: viewerOf(browser), [languageField]: language.tag };
+}
+
+/** A form that posts to one of the router's routes, with the marks. */
+export function markedForm(request: RouteRequest, browser: Browser, segments: string[], fields = {}): Form {
+  return { action: routePath(request, ...segments), hidden: { ...fields, ...marksFor(request, browser) } };
 }
 
 /** The marks for a form that follows a marked one. */
@@ -28,9 +34,22 @@ export function marksPassedOn(request: RouteRequest, browser: Browser): Record<s
 export function resultOfStaleForm(request: RouteRequest, browser: Browser, site: Site): Result | undefined {
   const shownTo = request.data[viewerField];
   if (shownTo === undefined || shownTo === viewerOf(browser)) return undefined;
-  if (!browser.userId) return accountNeedsLogin(request);
+  if (!browser.userId) return site.settings.accountPage ? accountNeedsLogin(request) : { kind: 'loginRequired' };
   if (shownTo === nobody) return loggedInAlready(request, browser.userId, site);
   throw new AuthError('session_changed');
+}
+
+/** The one way to a change of the account: a form of this site's, from a fresh session. `page` is where that form is. */
+export async function changingAccount(
+  request: RouteRequest,
+  { userId, isFresh }: Browser,
+  change: (userId: string) => Promise<Result>,
+  page = routePath(request, 'account'),
+): Promise<Result> {
+  refuseCrossSitePost(request);
+  refuseUnreadBody(request);
+  if (!userId) return { kind: 'loginRequired', next: page };
+  return isFresh ? change(userId) : proofRequired(request, page);
 }
 
 /** Sends a stranger to log in, and then to the account page. */

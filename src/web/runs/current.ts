@@ -1,8 +1,9 @@
 // A browser's current run: the one that it has paused, or whose outcome is pending.
 
-import type { BrowserRequest, RunKind, Values } from '../../../workflows/contract.js';
+import type { BrowserRequest, Values } from '../../../workflows/contract.js';
 import type { Spared } from '../../accounts/sessions/lifecycle.js';
 import { AuthError } from '../../base/errors.js';
+import { resumeRouteOf } from '../../pipeline/requests.js';
 import type { Browser } from '../browser/index.js';
 import { withoutPause } from '../browser/session.js';
 import type { RunTicket, Ticket } from '../browser/tickets.js';
@@ -10,13 +11,14 @@ import type { RouteRequest } from '../request/index.js';
 import { type Result, resultOf } from '../result.js';
 import type { Site } from '../site.js';
 
-/** The ticket of this browser's run, if it is of this kind and backend. */
+/** The ticket of this browser's run, if its pauses are answered at this route and backend. */
 export function currentTicket(
   { tickets: { current } }: Browser,
-  kind: RunKind,
+  route: ReturnType<typeof resumeRouteOf>,
   backend: string | undefined,
 ): RunTicket | undefined {
-  return current?.kind === kind && (backend ?? current.backend) === current.backend ? current : undefined;
+  const isAtRoute = current && resumeRouteOf(current.kind) === route;
+  return isAtRoute && (backend ?? current.backend) === current.backend ? current : undefined;
 }
 
 /**
@@ -43,12 +45,16 @@ export function abandonRun({ runs, settings }: Pick<Site, 'runs' | 'settings'>, 
 
 /** What a browser keeps when it ends its user's other sessions. */
 export function ownOf({ session, tickets }: Browser): Spared {
-  return { session: session.record, run: tickets.current?.run };
+  return { session: session.key, run: tickets.current?.run };
 }
 
-/** Refuses to go on with a run if who is logged in has changed. */
-export function assertSameUser({ userId }: Browser, expected: string | undefined): void {
-  if (userId !== expected) throw new AuthError('session_changed');
+/** Refuses to go on with a run if who is logged in has changed, or if the run is for another of their sessions. */
+export function assertSameSession(
+  { userId, session }: Browser,
+  expected: string | undefined,
+  { forSession }: Ticket,
+): void {
+  if (userId !== expected || (forSession && forSession !== session.key)) throw new AuthError('session_changed');
 }
 
 /** A request, in the form in which a run takes it. */

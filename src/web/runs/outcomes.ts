@@ -6,6 +6,7 @@ import { sessionOfRun } from '../../accounts/sessions/lifecycle.js';
 import { AuthError, type AuthErrorCode, hasCode } from '../../base/errors.js';
 import { type Logger, logProblem } from '../../base/logger.js';
 import { countOutcome } from '../../base/telemetry.js';
+import { resumeRouteOf } from '../../pipeline/requests.js';
 import { promptly } from '../../storage/outage.js';
 import type { Browser } from '../browser/index.js';
 import { partialPipelineOf } from '../browser/session.js';
@@ -13,6 +14,7 @@ import type { RunTicket } from '../browser/tickets.js';
 import { backendNamed } from '../request/checks.js';
 import { returnUrl } from '../request/front-end.js';
 import type { RouteRequest } from '../request/index.js';
+import { backUrlOf } from '../request/places.js';
 import { homeOf, routePath, withParameter } from '../request/urls.js';
 import { about, type Result, resultOf } from '../result.js';
 import type { Site } from '../site.js';
@@ -84,11 +86,11 @@ async function accept(request: RouteRequest, site: Site, held: RunTicket, latest
 function paused(
   request: RouteRequest,
   ticket: RunTicket,
-  { turn, step, until, response, session }: Outcome & Pause,
+  { turn, step, until, response, session, summary }: Outcome & Pause,
 ): Result {
   const held = { ...ticket, turn, pause: { step, until } };
-  const resumeUrl = routePath(request, ticket.kind === 'disconnect' ? 'disconnect' : 'complete', ticket.backend);
-  return { kind: 'paused', ticket: held, session, pause: partialPipelineOf(held), response, resumeUrl };
+  const resumeUrl = routePath(request, resumeRouteOf(ticket.kind), ticket.backend);
+  return { kind: 'paused', ticket: held, session, pause: partialPipelineOf(held), response, resumeUrl, summary };
 }
 
 async function finished(
@@ -103,7 +105,7 @@ async function finished(
   const [mayDeliver, given] = await promptly(
     Promise.all([
       deliveries.mayDeliver(ticket.run),
-      isLogin ? sessionOfRun(site.storage, ticket.run, ticket.backend, outcome).catch(codeOfRefusal) : undefined,
+      isLogin ? sessionOfRun(site, ticket.run, ticket.backend, outcome).catch(codeOfRefusal) : undefined,
     ]),
   );
   if (!mayDeliver) return withheld(ticket, 'already_used');
@@ -124,6 +126,7 @@ async function finished(
     session,
     location,
     login: given,
+    proof: ticket.kind === 'prove' ? { userId: String(ticket.forUser), at: outcome.at } : undefined,
     userId: summary.userId,
     isNew: summary.isNew === true,
   };
@@ -131,20 +134,23 @@ async function finished(
 
 /** Anything else, such as an outage, leaves the browser its ticket, so that a reload can still collect the login. */
 function codeOfRefusal(error: unknown): AuthErrorCode {
-  const code = (['inactive_user', 'account_changed'] as const).find((one) => hasCode(error, one));
+  const code = (['inactive_user', 'account_changed', 'second_factor_required'] as const).find((one) =>
+    hasCode(error, one),
+  );
   if (code) return code;
   throw error;
 }
 
 /** python-social-auth's order: a new user's page comes before `next`, and is told of it. */
 async function destination(
-  { baseUrl }: RouteRequest,
+  request: RouteRequest,
   site: Site,
   ticket: RunTicket,
   { next, summary }: Outcome,
 ): Promise<string> {
   const { settings } = await backendNamed(site, ticket.backend);
-  const home = settings.loginRedirectUrl ?? homeOf(baseUrl);
+  const home = settings.loginRedirectUrl ?? homeOf(request.baseUrl);
+  if (ticket.kind === 'prove' || ticket.kind === 'change_email') return next ?? backUrlOf(request, site.settings);
   if (ticket.kind === 'disconnect') return next ?? settings.disconnectRedirectUrl ?? home;
   if (ticket.forUser) return next ?? settings.newAssociationRedirectUrl ?? home;
   if (!summary.isNew || !settings.newUserRedirectUrl) return next ?? home;

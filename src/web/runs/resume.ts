@@ -1,4 +1,4 @@
-import type { Values } from '../../../workflows/contract.js';
+import { secondFactorStep, type Values } from '../../../workflows/contract.js';
 import { AuthError } from '../../base/errors.js';
 import { partialTokenOf } from '../../pipeline/requests.js';
 import { assertFits } from '../../pipeline/size.js';
@@ -8,7 +8,7 @@ import { refuseUnreadBody } from '../request/checks.js';
 import type { RouteRequest } from '../request/index.js';
 import type { Result } from '../result.js';
 import type { Site } from '../site.js';
-import { asStepsSeeIt, assertSameUser } from './current.js';
+import { asStepsSeeIt, assertSameSession } from './current.js';
 import { resultOfRun } from './outcomes.js';
 
 /**
@@ -23,10 +23,20 @@ export function resumeRun(
 ): Promise<Result> {
   refuseUnreadBody(request);
   if (!ticket) throw new AuthError('nothing_to_resume');
-  const { partial_token: token } = request.data;
-  const isForThisPause = !token || token === partialTokenOf(ticket.run, ticket.turn);
-  const isAnswer = ticket.pause && browser.session.pause && isForThisPause;
+  // What is sent to a second factor's pause may hold a code, and must reach no history.
+  const isAnswer =
+    ticket.pause && browser.session.pause && isForPause(request, ticket) && !isAtSecondFactor(ticket, site);
   return (isAnswer ? signalRun : showRun)(request, browser, site, ticket);
+}
+
+/** Whether a form was not made for another pause than the ticket's. */
+export function isForPause({ data: { partial_token: token } }: RouteRequest, { run, turn }: RunTicket): boolean {
+  return !token || token === partialTokenOf(run, turn);
+}
+
+/** Whether a run stands at the built-in second factor. Without the setting, a step of that name is the app's own. */
+export function isAtSecondFactor({ pause }: RunTicket, { settings }: Site): boolean {
+  return Boolean(settings.secondFactor) && pause?.step === secondFactorStep;
 }
 
 /** Sends the signal `resume`, whatever the session says. */
@@ -35,12 +45,12 @@ export function signalRun(
   browser: Browser,
   site: Site,
   ticket: RunTicket,
-  session: Values = browser.session.values,
+  { session = browser.session.values, receipt }: { session?: Values; receipt?: string } = {},
 ): Promise<Result> {
   assertFits('The session', [session]);
   const signal = async () => {
     assertStillHeld(browser, ticket);
-    const resume = { turn: ticket.turn, visit: asStepsSeeIt(request, ticket, session) };
+    const resume = { turn: ticket.turn, visit: { ...asStepsSeeIt(request, ticket, session), receipt } };
     return site.runs.resume(ticket.run, resume, request.deadline);
   };
   return resultOfRun(request, browser, site, ticket, signal());
@@ -60,8 +70,9 @@ export function showRun(request: RouteRequest, browser: Browser, site: Site, tic
   return resultOfRun(request, browser, site, ticket, ask());
 }
 
-function assertStillHeld(browser: Browser, { run, pause, heldBy }: RunTicket): void {
+function assertStillHeld(browser: Browser, ticket: RunTicket): void {
+  const { run, pause, heldBy } = ticket;
   if (pause && pause.until < Date.now()) throw new AuthError('expired');
   // It may be this very run that has changed the user, in a write that the session store reported as failed.
-  if (!browser.session.locationAfter(run)) assertSameUser(browser, heldBy);
+  if (!browser.session.locationAfter(run)) assertSameSession(browser, heldBy, ticket);
 }

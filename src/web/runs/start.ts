@@ -1,4 +1,5 @@
 import type { Outcome, RunInput, RunKind, RunPlan, Values } from '../../../workflows/contract.js';
+import type { PrivateState } from '../../accounts/context.js';
 import type { Callback } from '../../backends/backend.js';
 import { configError, messageOf } from '../../base/errors.js';
 import { defined, type JsonObject, mapValues } from '../../base/json.js';
@@ -9,13 +10,14 @@ import { assertFits } from '../../pipeline/size.js';
 import type { PlannedBackend } from '../../setup/app.js';
 import type { Browser } from '../browser/index.js';
 import type { RunTicket } from '../browser/tickets.js';
-import { backendNamed, enforceRateLimit, requestedNext } from '../request/checks.js';
+import { backendNamed, enforceRateLimit, pageOfForm, requestedNext } from '../request/checks.js';
 import { requestedFrontEnd } from '../request/front-end.js';
 import type { RouteRequest } from '../request/index.js';
+import { backUrlOf } from '../request/places.js';
 import { routesUrlOf } from '../request/urls.js';
-import { about, type Result, resultOf } from '../result.js';
+import { about, proofRequired, type Result, resultOf } from '../result.js';
 import type { Site } from '../site.js';
-import { asStepsSeeIt, assertSameUser, replacingCurrentRun } from './current.js';
+import { asStepsSeeIt, assertSameSession, replacingCurrentRun } from './current.js';
 import { runIdOf } from './ids.js';
 import { resultOfRun } from './outcomes.js';
 
@@ -27,6 +29,10 @@ export interface Start {
   state?: Record<string, unknown>;
   /** What steps see as the request's data, if that is not this request's own. */
   data?: JsonObject;
+  /** What only the built-in steps are to know. */
+  privateState?: PrivateState;
+  /** Where to try again after a proof, if that is not the page that sent the request. */
+  returnTo?: string;
   /** The provider's answer, for a run that begins by exchanging a code. */
   callback?: Callback;
   /** An earlier request has started this run, and was told to wait. */
@@ -66,6 +72,12 @@ export function newLoginTicket(
   return frontEnd ? { ...ticket, frontEnd, next: undefined, forUser: undefined } : ticket;
 }
 
+/** The ticket of a run that counts only in the session that begins it. */
+export function newSessionsTicket(...args: Parameters<typeof newTicket>): Start['ticket'] {
+  const [, { session }] = args;
+  return { ...newTicket(...args), forSession: session.key };
+}
+
 /** Starts a run in place of this browser's current one, and gives what came of it. */
 export function startRun(request: RouteRequest, browser: Browser, site: Site, start: Start): Promise<Result> {
   const ticket = { ...start.ticket, turn: 0 };
@@ -79,7 +91,9 @@ export function startRun(request: RouteRequest, browser: Browser, site: Site, st
     });
   };
   return resultOf(about(ticket), async () => {
-    assertSameUser(browser, ticket.forUser ?? browser.userId);
+    assertSameSession(browser, ticket.forUser ?? browser.userId, ticket);
+    if (ticket.forUser && ticket.kind !== 'prove' && !browser.isFresh && !start.hasStarted)
+      return proofRequired(request, start.returnTo ?? pageOfForm(request) ?? backUrlOf(request, site.settings));
     return start.hasStarted
       ? begin()
       : site.admission.admit(ticket.run, await backendNamed(site, ticket.backend), begin);
@@ -90,15 +104,17 @@ async function inputFor(
   request: RouteRequest,
   { user }: Browser,
   site: Site,
-  { ticket, plan, state, data = request.data, callback }: Start,
+  { ticket, plan, state, data = request.data, callback, privateState }: Start,
   session: () => Values,
 ): Promise<Omit<RunInput, 'searchable'>> {
-  const { kind, backend, next, frontEnd, language } = ticket;
+  const { kind, backend, next, frontEnd, language, forUser } = ticket;
+  // The hook is not asked for a run with no step of the app's: it may copy a body, which there can hold a password.
+  const hasAppSteps = !Object.values(site.accountPlans).includes(plan);
   const initial = defined({
     ...(kind === 'authenticate' && { response: {}, details: {}, isNew: false }),
-    ...(await request.initialArguments()),
+    ...(hasAppSteps && (await request.initialArguments())),
     ...state,
-    ...(ticket.forUser && { user }),
+    ...(forUser && { user }),
   });
   const { fingerprint, protocol } = await backendNamed(site, backend);
   const input = {
@@ -117,7 +133,11 @@ async function inputFor(
     plan,
     visit: asStepsSeeIt({ ...request, data }, ticket, session()),
     state: encodeInitial(initial),
-    notes: defined({ callback }),
+    notes: defined<unknown>({
+      ...privateState,
+      callback,
+      loggedInAs: site.settings.secondFactor ? forUser : undefined,
+    }),
   };
   assertFits('The session and initialArguments', [input.visit.session, input.state]);
   return input;

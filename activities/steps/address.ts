@@ -1,0 +1,46 @@
+// The steps of a change of address. No pipeline lists them.
+import { addressToTell, alignLinks, makeChange, planChange } from '../../src/accounts/addresses/changing.js';
+import { lookOf } from '../../src/config/brand.js';
+import { addressChangedMail, newAddressMail } from '../../src/mail/contents.js';
+import { isRejectedAddress, sendMail } from '../../src/mail/mailer.js';
+import type { StepArguments } from '../../src/pipeline/arguments.js';
+import type { User } from '../../src/pipeline/documents.js';
+import { absoluteUrl } from '../../src/pipeline/requests.js';
+import { builtIn, closingStep } from '../runner/built-in.js';
+import { awaitLink, mailing } from './mailed-links.js';
+
+type Arguments = StepArguments & { user: User };
+
+/** It is a regular activity, so the old address is in the history before anything moves. Its undo is the whole run's. */
+export const proveNewAddress = builtIn(
+  'address:mail_link',
+  async (args: Arguments, context) => {
+    const change = await planChange(args.user, context);
+    const response = await awaitLink(change.to, newAddressMail, args, context);
+    if (!response) change.isProven = true;
+    return response;
+  },
+  { ...mailing, undo: (context) => mailing.undo(context).then(() => alignLinks(context)) },
+);
+
+/** Moves the address, its proof and the `email` links. */
+export const moveAddress = builtIn('address:move', ({ user }: Arguments, context) => makeChange(user, context));
+
+/** Runs however the run ends. A mailbox that has been closed is a common reason for a change, and no failure. */
+export const tellOldAddress = closingStep(
+  'address:tell_old',
+  async ({ privateState, settings, languages, call }) => {
+    const [email, { baseUrl = settings.baseUrl, language }] = [addressToTell(privateState), call.context];
+    if (!email) return;
+    const mail = addressChangedMail(
+      lookOf(settings.brand, baseUrl),
+      languages.get(language),
+      email,
+      absoluteUrl(baseUrl),
+    );
+    await sendMail(settings, email, mail).catch((error) =>
+      isRejectedAddress(error) ? undefined : Promise.reject(error),
+    );
+  },
+  { local: false, background: true },
+);

@@ -1,0 +1,42 @@
+// The steps that ask whether it is really the user. No pipeline lists them.
+
+import { mayOweEnrolment, owesEnrolment, owesFactor } from '../../src/accounts/proofs/demanding.js';
+import { checkIdentity, checkMailbox } from '../../src/accounts/proofs/ways.js';
+import { minute } from '../../src/base/limits.js';
+import { proofMail } from '../../src/mail/contents.js';
+import type { StepArguments } from '../../src/pipeline/arguments.js';
+import type { User } from '../../src/pipeline/documents.js';
+import { toPage } from '../../src/pipeline/notices.js';
+import { secondFactorStep } from '../../workflows/contract.js';
+import { builtIn } from '../runner/built-in.js';
+import { awaitLink, mailing } from './mailed-links.js';
+
+/**
+ * Pauses until the web process has checked a code. A run comes here as soon as it has a user with a factor.
+ * In its own place, at the end, it has those add an app who must: by then the app's steps have let them through.
+ */
+export const secondFactor = builtIn(
+  secondFactorStep,
+  async ({ user, strategy }: StepArguments, context): Promise<Response | undefined> => {
+    if (context.call.resumed) context.privateState.givenFactorId = context.call.visit.receipt;
+    const isOwed = owesFactor(user, context) || (await owesEnrolment(user, context));
+    return isOwed ? toPage(strategy, 'second-factor') : undefined;
+  },
+  {
+    isPartial: true,
+    isSecondFactor: true,
+    pauseMs: 30 * minute,
+    isNeeded: ({ user }, context) => owesFactor(user, context) || mayOweEnrolment(user, context),
+  },
+);
+
+/** The last step of a proof by a provider. */
+export const proveIdentity = builtIn('proof:check_identity', checkIdentity);
+
+/** The one step of a proof by mail. */
+export const proveMailbox = builtIn(
+  'proof:mail_link',
+  async (args: StepArguments & { user: User }, context) =>
+    awaitLink(await checkMailbox(args.user, context), proofMail, args, context),
+  { ...mailing, pauseMs: 15 * minute },
+);

@@ -1,0 +1,155 @@
+import { emailKey, isSameEmail, normalizeEmail } from '../../base/email.js';
+import { AuthError, hasCode } from '../../base/errors.js';
+import { canSendMail } from '../../mail/mailer.js';
+import type { Link, User } from '../../pipeline/documents.js';
+import { valueAt } from '../../pipeline/schemas.js';
+import { collectionOf } from '../../storage/primary.js';
+import { emailCollation } from '../../users/default-user.js';
+import { hasWhitelist, isWhitelisted } from '../../users/emails.js';
+import { UserFields } from '../../users/fields.js';
+import { whyNotSaved } from '../../users/validation.js';
+import type { AccountServices, AddressChange, InBackendRun } from '../context.js';
+
+const maxNamesakes = 50;
+
+/** Whether the site can mail a new address, and its users have a field for one. */
+export function canChangeAddresses({ settings, storage }: AccountServices): boolean {
+  const fields = new UserFields(storage.users.model, settings);
+  return canSendMail(settings) && fields.typeOf(fields.email) !== undefined;
+}
+
+/** Notes what the change would move. It refuses an address by which the user could not log in. */
+export async function planChange(user: User, context: InBackendRun): Promise<AddressChange> {
+  const { storage, backends, privateState, settings } = context;
+  const [{ to }, from] = [changeOf(context), await addressOf(user._id, context)];
+  const links = (await storage.links.ofUser(user._id)).filter(
+    ({ provider, uid }) => mailBackendsOf(context).includes(provider) && isSameEmail(uid, from),
+  );
+  const judges = [settings, ...links.flatMap(({ provider }) => backends.get(provider)?.settings ?? [])];
+  if (judges.some((judge) => hasWhitelist(judge) && !isWhitelisted(to, judge)))
+    throw new AuthError('not_allowed', 'The new address is on no whitelist.');
+  privateState.addressChange = { to, from, linkIds: links.map(({ _id }) => String(_id)) };
+  return privateState.addressChange;
+}
+
+/** Makes the change, unless another is being made. It is safe to repeat. */
+export async function makeChange(user: User, context: InBackendRun): Promise<void> {
+  const { storage, asks, run } = context;
+  const { from, to } = changeOf(context);
+  const releases = await Promise.all(
+    [String(emailKey(to)), `user ${user._id}`].map((subject) => storage.addressLeases.take(subject, run)),
+  );
+  try {
+    asks.busy = releases.includes(undefined);
+    if (asks.busy) return;
+    const current = await addressOf(user._id, context);
+    if (current !== from && !isSameEmail(current, to))
+      throw new AuthError('account_changed', "The user's address has been changed by another request.");
+    if (current === from) await assertNobodyElseHas(to, user, context);
+    await moveLinks(to, context);
+    await writeAddress(to, user, context);
+    await alignLinks(context);
+  } finally {
+    await Promise.all(releases.map((release) => release?.()));
+  }
+}
+
+/** Ends a change, whether or not it was made: its links get the address that the user has. */
+export async function alignLinks(context: InBackendRun): Promise<void> {
+  const { storage, privateState } = context;
+  const change = changeOf(context);
+  if (!change.isProven) return;
+  const isMade = isSameEmail(await addressOf(privateState.user?.id, context), change.to);
+  const links = await linksOf(context);
+  if (!isMade) {
+    for (const link of links) if (isSameEmail(link.uid, change.to)) await moveLink(link, String(change.from), context);
+    return;
+  }
+  // One that has not moved is of a backend at which the user had the new address already.
+  for (const link of links)
+    if (!isSameEmail(link.uid, change.to)) await storage.models.UserSocialAuth.deleteOne({ _id: link._id });
+  privateState.addressChange = { ...change, isMade: true };
+}
+
+/** The address that is owed word of the change. */
+export function addressToTell({ addressChange: change }: InBackendRun['privateState']): string | undefined {
+  return change?.isMade && !isSameEmail(change.from, change.to) ? normalizeEmail(change.from) : undefined;
+}
+
+function changeOf({ privateState }: InBackendRun): AddressChange {
+  return privateState.addressChange as AddressChange;
+}
+
+async function addressOf(userId: unknown, { storage: { users }, fields }: InBackendRun): Promise<string | undefined> {
+  const stored = valueAt(await users.collection.findOne({ _id: users.storedId(userId) }), fields.email);
+  return typeof stored === 'string' ? stored : undefined;
+}
+
+function mailBackendsOf({ backends }: InBackendRun): string[] {
+  return [...backends.configured.values()].flatMap(({ name, protocol }) => (protocol.kind === 'email' ? name : []));
+}
+
+async function linksOf(context: InBackendRun): Promise<Link[]> {
+  const links = await context.storage.links.ofUser(context.privateState.user?.id);
+  return links.filter(({ _id }) => changeOf(context).linkIds?.includes(String(_id)));
+}
+
+/** Half-made and hidden users count too, and so do addresses that nobody has verified. */
+async function assertNobodyElseHas(address: string, user: User, context: InBackendRun): Promise<void> {
+  const { storage, fields } = context;
+  const { users, links } = storage;
+  const isAnother = (id: unknown) => String(id) !== String(user._id);
+  const options = { collation: emailCollation, limit: maxNamesakes };
+  for (const spelling of new Set([address, emailKey(address)])) {
+    const found = await users.collection.find(users.query({ [fields.email]: spelling }).cast(), options).toArray();
+    if (found.some((one) => isAnother(one._id) && isSameEmail(valueAt(one, fields.email), address))) throw taken();
+  }
+  for (const provider of mailBackendsOf(context)) {
+    const link = await links.find({ provider, tenant: '', uid: String(emailKey(address)) });
+    if (!link || (!link.pending && !isAnother(link.user))) continue;
+    if (await users.exists(link.user)) throw taken();
+    await link.deleteOne();
+  }
+}
+
+/** The links go first, as their unique index settles a race with a sign-up by the same mailbox. */
+async function moveLinks(address: string, context: InBackendRun): Promise<void> {
+  const { storage } = context;
+  for (const link of await linksOf(context)) {
+    // A run that was terminated as it finished has left its reservation. Without the link, its user would look half-made.
+    if (link.origin) await storage.reservations.withdraw(link.origin.run);
+    if (await moveLink(link, address, context)) continue;
+    const rival = await storage.links.find({ provider: link.provider, tenant: '', uid: String(emailKey(address)) });
+    if (String(rival?.user) !== String(link.user)) throw taken();
+  }
+}
+
+/** It says no if another link has the address. */
+function moveLink({ _id, label }: Link, address: string, { storage }: InBackendRun): Promise<boolean> {
+  const uid = String(emailKey(address));
+  return collectionOf(storage.models.UserSocialAuth)
+    .updateOne({ _id } as never, { $set: { uid, ...(label && { label: uid }) } })
+    .then(
+      () => true,
+      (error) => (hasCode(error, 11000) ? false : Promise.reject(error)),
+    );
+}
+
+async function writeAddress(address: string, user: User, { storage: { users }, fields }: InBackendRun): Promise<void> {
+  const proof = fields.takes(fields.emailVerified) ? fields.proof(true) : undefined;
+  try {
+    await users.update(user, { [fields.email]: address, ...proof });
+    // A model may reset the proof whenever the address changes.
+    if (proof && !fields.isVerified(user)) await users.update(user, proof);
+  } catch (error) {
+    const { invalid, clashing } = await whyNotSaved(users, user, error, [fields.email]);
+    if (clashing.includes(fields.email)) throw taken();
+    throw invalid.includes(fields.email)
+      ? new AuthError('invalid_email', 'The user model refused the address.')
+      : error;
+  }
+}
+
+function taken(): AuthError {
+  return new AuthError('address_taken');
+}

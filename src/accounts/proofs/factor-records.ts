@@ -1,0 +1,87 @@
+import type { mongo } from 'mongoose';
+import { hasCode } from '../../base/errors.js';
+import type { Keyring } from '../../base/keyring.js';
+import { hour } from '../../base/limits.js';
+import { digest } from '../../base/secrets.js';
+import { fromNow } from '../../base/time.js';
+import { expiringRecords } from '../../storage/expiring.js';
+import { accountRecords, filterFor, type Holder, type SecondFactor } from '../account-records.js';
+
+/** Three periods' codes are good at any time, so no older one needs to be remembered. */
+const periodsKept = 6;
+const offerLifeMs = hour;
+
+/** Second factors. Each is in its user's account record, which the gate reads anyway, and which a deletion empties. */
+export class Factors {
+  readonly #accounts;
+  readonly #offers;
+
+  constructor(
+    db: mongo.Db,
+    private readonly keyring: Keyring,
+  ) {
+    this.#accounts = accountRecords(db);
+    this.#offers = expiringRecords<{ user: string; value: string }>(db);
+  }
+
+  /** The secret that is on offer to one session or run: `fresh`, unless it has one. A reload then shows the same. */
+  async offer(user: string, to: string, fresh: string): Promise<string> {
+    const offer = await this.#offers.findOneAndUpdate(
+      { _id: `offer:${user}:${digest(to)}` },
+      { $setOnInsert: { user, value: this.keyring.seal('ledger', fresh) }, $set: { expiresAt: fromNow(offerLifeMs) } },
+      { upsert: true, returnDocument: 'after' },
+    );
+    return this.keyring.open('ledger', String(offer?.value));
+  }
+
+  /** Withdraws every offer to a user. A semicolon sorts right after a colon, so this is a range of the `_id` index. */
+  async withdrawOffers(user: string): Promise<void> {
+    await this.#offers.deleteMany({ _id: { $gt: `offer:${user}:`, $lt: `offer:${user};` }, user });
+  }
+
+  /** Stores a factor. It says no if the user is being deleted, or has another than the one that this `replaces`. */
+  async add(holder: Holder, { secret, ...factor }: SecondFactor, replaces: string | undefined): Promise<boolean> {
+    const filter = {
+      ...filterFor(holder),
+      deletion: { $exists: false },
+      'secondFactor.id': replaces ?? { $exists: false },
+    };
+    const update = { $set: { secondFactor: { ...factor, secret: this.keyring.seal('second-factor', secret) } } };
+    return this.#accounts.updateOne(filter, update, { upsert: !replaces }).then(
+      ({ matchedCount, upsertedCount }) => matchedCount + upsertedCount === 1,
+      (error) => (hasCode(error, 11000) ? false : Promise.reject(error)),
+    );
+  }
+
+  secretOf({ secret }: SecondFactor): string {
+    return this.keyring.open('second-factor', secret);
+  }
+
+  /** Spends a period's code, unless that has been spent. */
+  spendPeriod(user: string, { id }: SecondFactor, period: number, spentOn: string): Promise<boolean> {
+    const spend = { $push: { 'secondFactor.usedPeriods': { $each: [period], $slice: -periodsKept } } };
+    const isUnspent = { 'secondFactor.usedPeriods': { $ne: period } };
+    return this.#change(user, id, isUnspent, { ...spend, $set: { 'secondFactor.spentOn': spentOn } });
+  }
+
+  /** Spends a recovery code, if it is among those that are left. */
+  spendRecoveryCode(user: string, { id }: SecondFactor, hash: string, spentOn: string): Promise<boolean> {
+    const code = { 'secondFactor.recoveryHashes': hash };
+    return this.#change(user, id, code, { $pull: code, $set: { 'secondFactor.spentOn': spentOn } });
+  }
+
+  replaceRecoveryCodes(user: string, { id }: SecondFactor, hashes: string[]): Promise<boolean> {
+    return this.#change(user, id, {}, { $set: { 'secondFactor.recoveryHashes': hashes } });
+  }
+
+  /** Removes a user's factor, and what is on offer to them. */
+  async remove(user: string): Promise<void> {
+    await this.#accounts.updateOne({ _id: user }, { $unset: { secondFactor: 1 } });
+    await this.withdrawOffers(user);
+  }
+
+  async #change(_id: string, factorId: string, condition: object, update: object): Promise<boolean> {
+    const filter = { _id, 'secondFactor.id': factorId, ...condition };
+    return (await this.#accounts.updateOne(filter, update)).matchedCount === 1;
+  }
+}

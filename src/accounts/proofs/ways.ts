@@ -1,0 +1,99 @@
+// The ways in which someone who is logged in can show that the account is theirs.
+import type { Backend, Reply } from '../../backends/backend.js';
+import { withLogin } from '../../backends/tokens.js';
+import { isSameEmail, normalizeEmail } from '../../base/email.js';
+import { AuthError } from '../../base/errors.js';
+import { canSendMail } from '../../mail/mailer.js';
+import type { StepArguments } from '../../pipeline/arguments.js';
+import type { User } from '../../pipeline/documents.js';
+import { UserFields } from '../../users/fields.js';
+import { identityOf, isAtItsIssuer, uidOf } from '../../users/identity.js';
+import { saysItHasPassword } from '../../users/passwords.js';
+import type { SecondFactor } from '../account-records.js';
+import type { Admission, Want } from '../admission.js';
+import type { AccountServices, InBackendRun, InRun } from '../context.js';
+import { listLinks } from '../links/listing.js';
+import { adoptOlderLink } from '../links/older-links.js';
+import { factorOf } from '../standing.js';
+import type { Storage } from '../storage.js';
+import { attempt } from './failures.js';
+
+/** A user's ways. With a factor there is no other. */
+export interface Ways {
+  factor?: SecondFactor | undefined;
+  providers: { backend: Backend; linkIds: string[] }[];
+  mailbox?: string | undefined;
+  hasPassword: boolean;
+}
+
+/** Finds them. It first makes the links that a `legacyUidField` stands for. */
+export async function waysToProve(services: AccountServices, account: Admission<Want>): Promise<Ways> {
+  const factor = factorOf(account, services.settings);
+  if (factor) return { factor, providers: [], hasPassword: false };
+
+  const user = await services.storage.users.whole(account.user);
+  const linked = (await listLinks(services, user)).linked.filter(
+    ({ backend, link }) => backend.protocol.kind !== 'email' && isAtItsIssuer(link, backend),
+  );
+  const providers = [...new Set(linked.map(({ backend }) => backend))].map((backend) => ({
+    backend,
+    linkIds: linked.flatMap(({ link }) => (link.provider === backend.name ? String(link._id) : [])),
+  }));
+  const hasPassword = passwordCheckOf(user) !== undefined && (await saysItHasPassword(user)) !== false;
+  return { providers, mailbox: await mailboxOf(services, user), hasPassword };
+}
+
+/** Has the user's model check a password, or throws. */
+export async function checkPassword(storage: Storage, account: Admission<Want>, typed: unknown): Promise<void> {
+  const check = passwordCheckOf(await storage.users.whole(account.user));
+  await attempt(
+    storage,
+    'passwords',
+    account,
+    async () => typeof typed === 'string' && (await check?.(typed)) === true,
+  );
+}
+
+/** Refuses unless the provider's response is of a link that the user had as the proof began. */
+export async function checkIdentity(args: StepArguments, context: InBackendRun): Promise<void> {
+  const { backend, storage, privateState } = context;
+  assertHasNoFactor(context);
+  const identity = identityOf({ ...args, uid: uidOf(args.response as Reply, backend) }, backend);
+  const link = (await storage.links.find(identity)) ?? (await adoptOlderLink(args, identity, context));
+  const isOwn =
+    link && privateState.proof?.linkIds?.includes(String(link._id)) && String(link.user) === String(args.user?._id);
+  // A tenant's backend may use only the links that its logins made.
+  if (!isOwn || (backend.isTenantBackend && !link.origin)) throw new AuthError('wrong_identity');
+  // A provider may end the earlier tokens as it gives these.
+  await storage.links.updateExtraData(link, (current) =>
+    withLogin(current, privateState.tokens ?? {}, backend.protocol),
+  );
+}
+
+/** Gives the mailbox that a proof is by, unless that is no longer the user's. */
+export async function checkMailbox(user: User, context: InRun): Promise<string> {
+  assertHasNoFactor(context);
+  const mailbox = await mailboxOf(context, await context.storage.users.whole(user));
+  if (mailbox && isSameEmail(mailbox, context.privateState.proof?.mailbox)) return mailbox;
+  throw new AuthError('account_changed', 'The user no longer has the address that the proof was to go to.');
+}
+
+function assertHasNoFactor({ privateState }: InRun): void {
+  if (privateState.user?.factorId) throw new AuthError('second_factor_required', 'The user has enrolled meanwhile.');
+}
+
+/** The user's verified address, or else one that they log in by. */
+async function mailboxOf({ storage, settings, backends }: AccountServices, user: User): Promise<string | undefined> {
+  if (!canSendMail(settings)) return undefined;
+  const fields = new UserFields(storage.users.model, settings);
+  const isVerified = fields.isVerified(user) || settings.unsafeTrustUserEmails;
+  const own = isVerified ? normalizeEmail(user.get(fields.email)) : undefined;
+  if (own) return own;
+  const links = await storage.links.ofUser(user._id);
+  return normalizeEmail(links.find(({ provider }) => backends.get(provider)?.protocol.kind === 'email')?.uid);
+}
+
+function passwordCheckOf(user: User): ((typed: string) => unknown) | undefined {
+  const { checkPassword: check } = user as { checkPassword?: unknown };
+  return typeof check === 'function' ? check.bind(user) : undefined;
+}

@@ -1,0 +1,99 @@
+// The pages that ask whether it is really the user, and those about their second factor.
+import { type Html, html } from '../../base/html.js';
+import type { Enrolment, Form, PageProps, SecondFactorSection } from '../../config/pages.js';
+import { alertOf, type Content, cancelForm, form, iconOf, type View } from './layout.js';
+
+/** The user's own ways. */
+export function confirm(props: PageProps['confirm'], view: View): Content {
+  const [{ backends, mail, password, secondFactor: factor, logOut }, { t }] = [props, view.language];
+  const providers = backends.map((backend) => {
+    const label = t('confirm.with', { provider: backend.title });
+    return form(
+      `prove-${backend.name}`,
+      backend,
+      html`<button class="quiet backend">${iconOf(backend)}${label}</button>`,
+    );
+  });
+  const mailButton = html`<button class="quiet backend"><span>${t('confirm.byMail')}</span> <small><bdi>${mail?.email}</bdi></small></button>`;
+  const passwordField = html`<label for="password">${t('confirm.password')}</label><input id="password" name="password" type="password" autocomplete="current-password" required>`;
+  return {
+    title: t('confirm.title'),
+    body: html`${alertOf(props.notice)}<p>${t('confirm.reason', { site: view.look.name })}</p>
+${factor && codeForm(factor, view)}${providers}${mail && form('prove-mail', mail, mailButton)}
+${password && form('prove-password', password, html`${passwordField}<button>${t('common.continue')}</button>`)}
+${logOut && html`<p>${t('confirm.noWay')}</p>${form('logout', logOut, html`<button>${t('account.logOut')}</button>`)}`}`,
+  };
+}
+
+/** A login's pause for a code. */
+export function secondFactor(props: PageProps['secondFactor'], view: View): Content {
+  return {
+    title: view.language.t('secondFactor.title'),
+    body: html`${alertOf(props.notice)}${codeForm(props, view)}${cancelForm(props, view)}`,
+  };
+}
+
+/** Adds an app. */
+export function enrol(props: PageProps['enrol'], view: View): Content {
+  const { t } = view.language;
+  const reason = props.isRequired && html`<p>${t('enrol.required', { site: view.look.name })}</p>`;
+  return {
+    title: t('enrol.title'),
+    body: html`${alertOf(props.notice)}${reason}${enrolForm(props, view)}${cancelForm(props, view)}`,
+  };
+}
+
+/** The codes, this once. */
+export function recoveryCodes(props: PageProps['recoveryCodes'], { language: { t } }: View): Content {
+  const items = props.recoveryCodes.map((code) => html`<li><code dir="ltr">${code}</code></li>\n`);
+  return {
+    title: t('recoveryCodes.title'),
+    body: html`<p>${t('recoveryCodes.reason')}</p><ul class="codes">${items}</ul>
+<p><a href="${props.continueUrl}">${t('common.continue')}</a></p>`,
+  };
+}
+
+/** The account page's section, alone. */
+export function manageSecondFactor(props: PageProps['manageSecondFactor'], view: View): Content {
+  return { title: view.language.t('account.secondFactor'), body: factorSection(props, view) };
+}
+
+/** Whether the user has a factor, and what they can do about that. */
+export function factorSection(section: SecondFactorSection, view: View): Html {
+  const [{ language }, { t }] = [view, view.language];
+  const button = (name: string, to: Form | undefined, label: string, look = 'quiet') =>
+    to && form(name, to, html`<button class="${look}">${label}</button>`);
+  if (!section.isOn) {
+    const { enrolment } = section;
+    const offer =
+      enrolment && html`<details><summary>${t('enrol.title')}</summary>${enrolForm(enrolment, view)}</details>`;
+    return html`<p>${t('account.secondFactorOff')}</p>${offer ?? button('enrol', section.enrol, t('enrol.title'))}`;
+  }
+  const count = section.recoveryCodesLeft.toLocaleString(language.tag);
+  return html`<p>${t('account.secondFactorOn', { date: language.date(section.since), count })}</p>
+${button('recovery-codes', section.renewCodes, t('account.renewCodes'))}
+${button('replace-second-factor', section.replace, t('account.replaceFactor'))}
+${button('remove-second-factor', section.remove, t('account.removeFactor'), 'danger')}`;
+}
+
+/** The field takes a recovery code too, so it does not ask for a keypad of digits. */
+function codeForm(to: Form, view: View): Html {
+  const reason = view.language.t('secondFactor.reason', { site: view.look.name });
+  return html`<p>${reason}</p>${form('second-factor', to, codeControls(view, 'text'))}`;
+}
+
+function enrolForm(enrolment: Enrolment, view: View): Html {
+  const [{ qrCodeUrl, otpauthUrl, secret }, { t }] = [enrolment, view.language];
+  return form(
+    'enrol',
+    enrolment,
+    html`<p>${t('enrol.reason')}</p><img class="qr" src="${qrCodeUrl}" alt="${t('enrol.qrCode')}">
+<p><a href="${otpauthUrl}">${t('enrol.open')}</a></p>
+<p>${t('enrol.secret')}<br><code dir="ltr">${secret.replace(/.{4}(?!$)/g, '$& ')}</code></p>${codeControls(view, 'numeric')}`,
+  );
+}
+
+function codeControls({ language: { t } }: View, inputMode: 'text' | 'numeric'): Html {
+  return html`<label for="otp">${t('secondFactor.code')}</label><input id="otp" name="otp" inputmode="${inputMode}" autocomplete="one-time-code" spellcheck="false" dir="ltr" required>
+<button>${t('common.continue')}</button>`;
+}

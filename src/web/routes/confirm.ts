@@ -1,0 +1,108 @@
+// `/confirm/`: someone who is logged in shows that the account is theirs. It makes no link, no user and no session.
+import type { Admission } from '../../accounts/admission.js';
+import { spendCode } from '../../accounts/proofs/second-factor.js';
+import { checkPassword, type Ways, waysToProve } from '../../accounts/proofs/ways.js';
+import { admit } from '../../accounts/standing.js';
+import { AuthError } from '../../base/errors.js';
+import { defined } from '../../base/json.js';
+import { promptly } from '../../storage/outage.js';
+import type { Browser } from '../browser/index.js';
+import { buttonOf } from '../pages/backends.js';
+import { backendNamed, refuseCrossSitePost, refuseUnreadBody, requestedNext } from '../request/checks.js';
+import type { RouteRequest } from '../request/index.js';
+import { backUrlOf, startAgainUrlOf } from '../request/places.js';
+import { routePath } from '../request/urls.js';
+import { type BadInput, badInputOf, type Result } from '../result.js';
+import { newState } from '../runs/ids.js';
+import { newSessionsTicket, startRun } from '../runs/start.js';
+import type { Site } from '../site.js';
+import { sendToProvider } from './login.js';
+import { markedForm } from './marks.js';
+
+/** A GET offers the user's ways. A POST takes one, by its field: `otp`, `password`, `backend` or `mail`. */
+export async function confirm(request: RouteRequest, browser: Browser, site: Site): Promise<Result> {
+  refuseCrossSitePost(request);
+  refuseUnreadBody(request);
+  const next = requestedNext(request, site.settings, site);
+  if (!browser.user) return { kind: 'loginRequired', next };
+  const account = await promptly(admit(site.storage, browser.user._id, 'session', { user: browser.user }));
+  const ways = await promptly(waysToProve(site, account));
+  if (request.method !== 'POST') return offer(request, browser, site, ways);
+
+  const { backend, mail } = request.data;
+  const provider = ways.providers.find((one) => one.backend.name === backend);
+  if (provider) return proveByProvider(request, browser, site, provider);
+  if (mail && ways.mailbox) return proveByMail(request, browser, site, ways.mailbox);
+  try {
+    await promptly(checkSecret(request, site, account, ways));
+  } catch (error) {
+    return offer(request, browser, site, ways, badInputOf(error, request.language));
+  }
+  const proof = { userId: String(account.user._id), at: Date.now() };
+  return { kind: 'proven', proof, location: next ?? backUrlOf(request, site.settings) };
+}
+
+async function checkSecret(
+  { data }: RouteRequest,
+  { storage }: Site,
+  account: Admission<'session'>,
+  ways: Ways,
+): Promise<void> {
+  if (ways.factor && data.otp !== undefined) return spendCode(storage, account, ways.factor, data.otp);
+  if (ways.hasPassword && data.password !== undefined) return checkPassword(storage, account, data.password);
+  throw new AuthError(
+    ways.factor ? 'second_factor_required' : 'wrong_identity',
+    "The request names none of the user's ways.",
+  );
+}
+
+async function proveByProvider(
+  request: RouteRequest,
+  browser: Browser,
+  site: Site,
+  { backend: { name }, linkIds }: Ways['providers'][number],
+): Promise<Result> {
+  const [backend, state] = [await backendNamed(site, name), newState()];
+  const ticket = { ...newSessionsTicket(request, browser, site, backend, 'prove', state), linkIds };
+  return sendToProvider(request, site, backend, state, ticket);
+}
+
+function proveByMail(request: RouteRequest, browser: Browser, site: Site, mailbox: string): Promise<Result> {
+  return startRun(request, browser, site, {
+    ticket: newSessionsTicket(request, browser, site, site.backends.ofAccount, 'prove'),
+    plan: site.accountPlans.proofByMail,
+    privateState: { proof: { mailbox } },
+    data: {},
+  });
+}
+
+async function offer(
+  request: RouteRequest,
+  browser: Browser,
+  site: Site,
+  ways: Ways,
+  badInput?: BadInput,
+): Promise<Result> {
+  const { settings } = site;
+  const { factor, providers, mailbox, hasPassword } = ways;
+  const next = requestedNext(request, settings, site);
+  const formWith = (fields = {}) => markedForm(request, browser, ['confirm'], defined({ ...fields, next }));
+  const buttons = providers.map(({ backend }) =>
+    buttonOf(backend, request.language, formWith({ backend: backend.name })),
+  );
+  const hasNoWay = !factor && !mailbox && !hasPassword && providers.length === 0;
+  const logOut = {
+    action: routePath(request, 'logout'),
+    hidden: { next: startAgainUrlOf(request, settings, settings, next) },
+  };
+  const props = {
+    backends: await Promise.all(buttons),
+    mail: mailbox ? { ...formWith({ mail: '1' }), email: mailbox } : undefined,
+    password: hasPassword ? formWith() : undefined,
+    secondFactor: factor && formWith(),
+    logOut: hasNoWay ? logOut : undefined,
+    notice: badInput?.message,
+    backUrl: backUrlOf(request, settings),
+  };
+  return { kind: 'page', page: 'confirm', props, badInput };
+}
