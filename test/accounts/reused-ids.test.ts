@@ -41,6 +41,7 @@ test("the next user of an id has nothing of the last one's, and can be deleted i
 
 test('a deletion that is still running touches neither the next user nor their links and sessions', async (t) => {
   const [held, seen] = [gate(), []];
+  t.after(held.open);
   const deletePipeline = defaultDeletePipeline.after(
     'remove_user',
     step(held.pass, { name: 'slow', timeout: '5m' }),
@@ -56,6 +57,19 @@ test('a deletion that is still running touches neither the next user nor their l
   held.open();
   await finished;
   assert.deepEqual([(await next.browser.user())._id, await countLinks(app), seen], [first.user._id, 1, [undefined]]);
+});
+
+test("two apps in one namespace each delete their own user 1, and neither takes the other's run for its own", async (t) => {
+  const held = gate();
+  t.after(held.open);
+  const deletePipeline = defaultDeletePipeline.before('remove_links', step(held.pass, { name: 'slow', timeout: '5m' }));
+  const [slow, quick] = [await countingApp(t, { deletePipeline }), await countingApp(t)];
+  const begun = await slow.auth.deleteUser((await loggedIn(slow)).user);
+  await held.reached;
+  const { id, finished } = await quick.auth.deleteUser((await loggedIn(quick)).user);
+  assert.notEqual(id, begun.id);
+  await finished;
+  assert.deepEqual([await quick.stored(), await slow.auth.reconcile()], [[], []]);
 });
 
 test('a sign-up does not inherit from a user whom the app deleted by its own means', async (t) => {

@@ -2,7 +2,6 @@
 import assert from 'node:assert/strict';
 import { setTimeout as sleep } from 'node:timers/promises';
 import fc from 'fast-check';
-import { deletionIdOf } from '#dist/src/accounts/deletion/starting';
 import { eventually } from '../support/helpers.ts';
 import { formsIn } from '../support/pages.ts';
 import { assertInvariants, assertNoTrace } from './invariants.ts';
@@ -149,14 +148,14 @@ const actions = {
       const [{ page, tag }, jar] = [browser.accountPage, world.jarOf(browser)];
       const [{ action, hidden }] = formsIn(page, 'delete-account');
       const user = (await world.users()).find((one) => one.tag === tag);
-      const { generation = 0 } =
-        (await world.db.collection('social_auth_accounts').findOne({ _id: String(user?._id) })) ?? {};
       const { error, location } = await jar.request(deletes ? action : '/account/end-sessions/', { form: hidden });
       if (!model.userOf(browser)) return assert.match(location, /^\/login\//);
       if (error) return assert.equal(error, 'session_changed');
       assert.equal(model.userOf(browser), tag, 'a form acts on the account that it was shown for, or on none');
       if (!deletes) return model.endSessions(tag, browser);
-      await world.ended(deletionIdOf({ userId: String(user._id), generation }));
+      await eventually(async () =>
+        assert.equal(await world.db.collection('social_auth_accounts').countDocuments({ deletion: 'begun' }), 0),
+      );
       model.delete(user);
       await leaveForm(world, browser);
       await assertNoTrace(world, user);

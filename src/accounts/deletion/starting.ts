@@ -18,9 +18,18 @@ export interface Deletion {
 
 type Services = AccountServices & { deletePlan: RunPlan };
 
-/** The run is for one holder of an id, and never joins the deletion of an earlier one. */
-export function deletionIdOf({ userId, generation }: Holder): string {
-  return `delete-user-${digest(userId, ...(generation > 0 ? [generation] : [])).slice(0, 32)}`;
+/** The run is for one holder of an id. It never joins an earlier one's deletion, nor that of another app's user 1. */
+export function deletionIdOf(
+  { storage, settings }: Pick<AccountServices, 'storage' | 'settings'>,
+  holder: Holder,
+): string {
+  if (!storage.users.givesIdsAgain && holder.generation === 0) return plainDeletionIdOf(holder);
+  return `delete-user-${digest(holder.userId, holder.generation, settings.temporal.taskQueue).slice(0, 32)}`;
+}
+
+/** For a user id that is unique everywhere. In format 2, every deletion's was made so. */
+export function plainDeletionIdOf({ userId }: Holder): string {
+  return `delete-user-${digest(userId).slice(0, 32)}`;
 }
 
 /** Deletes whoever has an id, unless nothing is left of them. */
@@ -31,7 +40,9 @@ export async function deleteUser(services: Services, runs: Runs, userId: string)
   // A backup that was restored can have left links behind.
   const isOver =
     standing === 'gone' && record?.deletion && !user && (await promptly(storage.links.allOf(userId))).length === 0;
-  return isOver ? { id: deletionIdOf(holder), finished: Promise.resolve() } : startDeletion(services, runs, holder);
+  return isOver
+    ? { id: deletionIdOf(services, holder), finished: Promise.resolve() }
+    : startDeletion(services, runs, holder);
 }
 
 /** Starts a deletion, and locks its user out. In that order, so that nobody is locked out and then not deleted. */
@@ -40,7 +51,7 @@ export async function startDeletion(
   runs: Runs,
   holder: Holder,
 ): Promise<Deletion> {
-  const id = deletionIdOf(holder);
+  const id = deletionIdOf({ storage, settings }, holder);
   const input = {
     context: {
       kind: 'delete_user',

@@ -1,7 +1,8 @@
 import { defined } from '../../base/json.js';
 import type { Fate } from '../../temporal/fates.js';
 import type { Holder } from '../account-records.js';
-import { deletionIdOf } from '../deletion/starting.js';
+import type { AccountServices } from '../context.js';
+import { deletionIdOf, plainDeletionIdOf } from '../deletion/starting.js';
 import { mayBeInUse, type Reservation, runsHolding } from '../sign-ups/reservations.js';
 import { isLeftToDeletion } from '../standing.js';
 import type { Storage } from '../storage.js';
@@ -30,10 +31,18 @@ export type FoundOrphan = Orphan & { holder?: Holder; reservation?: Reservation 
 export type AskTemporal = (runs: Iterable<string>) => Promise<Map<string, Fate>>;
 
 /** Holds MongoDB's open deletions, waits and sign-ups against Temporal. */
-export async function findOrphans(storage: Storage, fatesOf: AskTemporal): Promise<FoundOrphan[]> {
+export async function findOrphans(
+  services: Pick<AccountServices, 'storage' | 'settings'>,
+  fatesOf: AskTemporal,
+): Promise<FoundOrphan[]> {
+  const { storage } = services;
+  const idsOf = (holder: Holder) => [
+    deletionIdOf(services, holder),
+    ...(holder.generation ? [] : [plainDeletionIdOf(holder)]),
+  ];
   const before = await openRecords(storage);
   const fates = await fatesOf([
-    ...before.deletions.map(deletionIdOf),
+    ...before.deletions.flatMap(idsOf),
     ...before.waits.map(({ run }) => run),
     ...before.reservations.flatMap(runsOf),
   ]);
@@ -46,7 +55,7 @@ export async function findOrphans(storage: Storage, fatesOf: AskTemporal): Promi
     if (fate) orphans.set(id, { id, fate, ...orphans.get(id), ...defined(facts) } as FoundOrphan);
   };
   for (const holder of deletions) {
-    const id = deletionIdOf(holder);
+    const id = idsOf(holder).find((one) => fates.get(one) !== 'lost') ?? deletionIdOf(services, holder);
     const mayBeStopped = fates.get(id) === 'lost' || fates.get(id) === 'cancelled';
     add(id, { kind: 'deletion', remedy: mayBeStopped ? 'restart_if_named' : 'restart', userId: holder.userId, holder });
   }

@@ -9,15 +9,16 @@ const mostShare = 0.02;
 
 /** Looks for orphans now and every minute, until stopped. It logs when they change, and hourly while there are any. */
 export async function watchForOrphans(
-  { storage, settings: { logger, temporal } }: AccountServices,
+  services: AccountServices,
   fatesOf: AskTemporal,
   signal: AbortSignal,
 ): Promise<void> {
+  const { logger, temporal } = services.settings;
   let last = { counts: '', at: 0 };
   while (!signal.aborted) {
     const startedAt = Date.now();
     // An outage is reported by whatever else meets it.
-    const found = await findOrphans(storage, fatesOf).catch(() => undefined);
+    const found = await findOrphans(services, fatesOf).catch(() => undefined);
     const orphans = found?.filter(({ remedy }) => remedy !== 'none');
     if (orphans) {
       for (const name of orphanKinds) recordOrphans(name, orphans.filter(({ kind }) => kind === name).length);

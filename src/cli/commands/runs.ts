@@ -100,7 +100,7 @@ async function knownErrorOf(listing: RunListing, { client, keyring }: Operator):
 
 async function orphansOf(operator: Operator): Promise<Row[]> {
   const orphans = await fromStorage(operator, 'Lost runs', (storage) =>
-    findOrphans(storage, (open) => fatesOf(operator.client, open)),
+    findOrphans({ storage, settings: operator.settings }, (open) => fatesOf(operator.client, open)),
   );
   return orphans.map((orphan) => ({ ...publicFormOf(orphan), status: orphan.fate, isOpen: false }));
 }
