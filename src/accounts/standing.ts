@@ -126,6 +126,18 @@ export async function needsFactor(
   return factor ? factor.id !== givenId : mustEnrol(services, account.user);
 }
 
+/** For a login's pause at its second factor. Someone who may not log in may give a code, but may not add an app. */
+export async function admitToFactor(
+  { storage, settings }: AccountServices,
+  userId: string,
+  asker: Asker,
+): Promise<Admission<'step'>> {
+  const account = await accountOf(storage, userId, 'session', asker);
+  const mayGoOn = !account.isBarred || factorOf(account, settings) !== undefined;
+  if (mayGoOn && isPermitted(account, 'step', asker.run)) return account;
+  throw refusalOf(account, asker);
+}
+
 /** The second look, for whoever has made a record: whether a deletion has begun since the gate said yes. */
 export function hasLeftSince({ generation }: Pick<Account, 'generation'>, record: AccountRecord | null): boolean {
   return record?.deletion !== undefined || (record?.generation ?? 0) !== generation;

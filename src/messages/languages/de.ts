@@ -176,7 +176,7 @@ export default translation({
   'secondFactor.title': 'Geben Sie Ihren Code ein',
   'secondFactor.reason':
     'Geben Sie den Code ein, den Ihre Authenticator-App für {site} anzeigt, oder einen Ihrer Wiederherstellungscodes.',
-  'secondFactor.code': 'Code',
+  'secondFactor.code': 'Bestätigungscode',
 
   'enrol.title': 'Authenticator-App hinzufügen',
   'enrol.required': 'Ihr Konto bei {site} braucht einen zweiten Faktor.',

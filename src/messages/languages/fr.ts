@@ -170,7 +170,7 @@ export default translation({
   'secondFactor.title': 'Saisissez votre code',
   'secondFactor.reason':
     'Saisissez le code que votre application d’authentification affiche pour {site}, ou l’un de vos codes de récupération.',
-  'secondFactor.code': 'Code',
+  'secondFactor.code': 'Code de vérification',
 
   'enrol.title': 'Ajouter une application d’authentification',
   'enrol.required': 'Votre compte {site} exige un second facteur.',

@@ -2,7 +2,7 @@
 import type { Admission } from '../../accounts/admission.js';
 import { type Enrolling, enrol, offerSecret, spendCode } from '../../accounts/proofs/second-factor.js';
 import { sessionIdOf } from '../../accounts/sessions/lifecycle.js';
-import { admit, factorOf } from '../../accounts/standing.js';
+import { admitToFactor, factorOf } from '../../accounts/standing.js';
 import { AuthError } from '../../base/errors.js';
 import type { Language } from '../../messages/language.js';
 import { promptly } from '../../storage/outage.js';
@@ -80,7 +80,7 @@ async function whileAsking(
   const [{ storage }, { run }, { userId = '', generation }] = [site, ticket, paused.summary];
   return resultOf(about(ticket), async () => {
     const [account, isDismissed] = await promptly(
-      Promise.all([admit(storage, userId, 'step', { run, generation }), storage.idleRuns.isDismissed(userId, run)]),
+      Promise.all([admitToFactor(site, userId, { run, generation }), storage.idleRuns.isDismissed(userId, run)]),
     );
     if (isDismissed) return { kind: 'error', error: new AuthError('cancelled'), endedRuns: [run] };
     const language = site.languages.find(ticket.language) ?? request.language;
