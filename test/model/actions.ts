@@ -7,49 +7,25 @@ import { formsIn } from '../support/pages.ts';
 import { assertInvariants, assertNoTrace } from './invariants.ts';
 import { answer, judgeReply } from './logins.ts';
 import { profileOf } from './model.ts';
+import {
+  aBrowser,
+  aPick,
+  aProvider,
+  isAnyoneIn,
+  isTurnedAway,
+  leaveForm,
+  loggedInOf,
+  logIn,
+  logInAs,
+  mostly,
+  pick,
+  providerOf,
+  sendForm,
+} from './moves.ts';
+import { proofActions } from './proof-actions.ts';
 import { providers } from './site.ts';
 
-/** Mostly one person, so that a short sequence has their actions meet. */
-const aBrowser = fc.constantFrom(0, 1, 0, 1, 0, 1, 2, 3);
-const aProvider = fc.constantFrom(...providers);
-/** Chooses among whatever there is by the time that the action runs. */
-const aPick = fc.nat(5);
-const mostly = fc.constantFrom(true, true, true, false);
-const pick = (list, index) => list[index % list.length];
-const providerOf = ({ profile }) => profile.sub.split('-').at(-1);
 const isAtForm = ({ form }) => form !== undefined;
-
-export async function logIn(model, world, browser, provider, isHonest = true) {
-  const [profile, forTag] = [profileOf(browser.person, provider, !isHonest), model.userOf(browser)];
-  const { run, reply } = await world.logIn(browser, provider, profile);
-  await judgeReply(model, world, browser, { run, profile, forTag }, reply);
-}
-
-export async function sendForm(model, world, browser) {
-  const { form } = browser;
-  const reply = await world.jarOf(browser).request(`/complete/${providerOf(form)}/`, {
-    form: { accept: '1' },
-  });
-  if (!form.isOver && !form.hasLostSession && !model.userOf(browser))
-    return judgeReply(model, world, browser, { ...form, hasAccepted: true, isResumed: true }, reply);
-  assert.ok(reply.error, 'the form of a run that is over leads nowhere');
-  if (!form.isOver) await world.operate.cancel(form.run).then(() => world.ended(form.run));
-  browser.form = undefined;
-}
-
-/** A logout and `auth.login` tell the browser's paused run to undo itself, and do not wait for that. */
-async function leaveForm(world, browser) {
-  if (browser.form) await world.ended(browser.form.run);
-  browser.form = undefined;
-}
-
-async function logInAs(model, world, browser, { tag }) {
-  const { error } = await world.jarOf(browser).request(`/log-in-as/${tag}`, { form: {} });
-  assert.equal(error, model.mayLogIn(tag) ? undefined : 'inactive_user', 'auth.login takes members, and nobody else');
-  if (error) return;
-  browser.tag = tag;
-  await leaveForm(world, browser);
-}
 
 /** A deletion whose run dies in the middle, and that an operator then starts again. Other orphans are left alone. */
 async function deleteDespite(mishap, world, user) {
@@ -80,7 +56,11 @@ const actions = {
     weight: 2,
     takes: [aProvider, aProvider],
     when: ({ config, browsers: [one, other] }) =>
-      !config.oneSession && !config.forceEmailValidation && !one.tag && !other.tag,
+      !config.oneSession &&
+      !config.forceEmailValidation &&
+      config.secondFactor !== 'required' &&
+      !one.tag &&
+      !other.tag,
     async run(model, world, ...chosen) {
       const logins = await Promise.all(
         chosen.map(async (provider, index) => {
@@ -96,9 +76,9 @@ const actions = {
 
   sendForm: {
     weight: 8,
-    takes: [aPick],
+    takes: [aPick, fc.boolean()],
     when: (model) => model.browsers.some(isAtForm),
-    run: (model, world, index) => sendForm(model, world, pick(model.browsers.filter(isAtForm), index)),
+    run: (model, world, index, how) => sendForm(model, world, pick(model.browsers.filter(isAtForm), index), how),
   },
 
   cancelForm: {
@@ -119,12 +99,9 @@ const actions = {
   openAccountPage: {
     weight: 3,
     takes: [aPick],
-    when: (model) => model.browsers.some((browser) => model.userOf(browser)),
+    when: isAnyoneIn,
     async run(model, world, index) {
-      const browser = pick(
-        model.browsers.filter((one) => model.userOf(one)),
-        index,
-      );
+      const browser = pick(loggedInOf(model), index);
       const page = await world.jarOf(browser).request('/account/');
       const own = [...model.links].filter(([, tag]) => tag === browser.tag);
       assert.equal(
@@ -151,6 +128,7 @@ const actions = {
       const { error, location } = await jar.request(deletes ? action : '/account/end-sessions/', { form: hidden });
       if (!model.userOf(browser)) return assert.match(location, /^\/login\//);
       if (error) return assert.equal(error, 'session_changed');
+      if (browser.isStale) return assert.match(location, /^\/confirm\//, 'a session that is not fresh changes nothing');
       assert.equal(model.userOf(browser), tag, 'a form acts on the account that it was shown for, or on none');
       if (!deletes) return model.endSessions(tag, browser);
       await eventually(async () =>
@@ -172,18 +150,17 @@ const actions = {
   disconnect: {
     weight: 2,
     takes: [aPick, aProvider],
-    when: (model) => model.browsers.some((browser) => model.userOf(browser)),
+    when: isAnyoneIn,
     async run(model, world, index, provider) {
-      const browser = pick(
-        model.browsers.filter((one) => model.userOf(one)),
-        index,
-      );
+      const browser = pick(loggedInOf(model), index);
+      if (await isTurnedAway(model, world, browser, `/disconnect/${provider}/`)) return;
       const own = [...model.links].filter(([, tag]) => tag === browser.tag).map(([sub]) => sub);
       const leaving = own.filter((sub) => sub.endsWith(provider));
       const expected = leaving.length === 0 ? 'not_linked' : own.length === leaving.length && 'last_login_method';
       assert.equal((await world.jarOf(browser).disconnect(provider)).error, expected || undefined);
       await leaveForm(world, browser);
       for (const sub of expected ? [] : leaving) model.links.delete(sub);
+      if (!expected) model.unsettleLoginsOf(browser.tag);
     },
   },
 
@@ -303,7 +280,7 @@ const actions = {
 
 /** The actions as fast-check's commands, each followed by the invariants. */
 export const commands = fc.oneof(
-  ...Object.entries(actions).map(([name, { weight, takes, when = () => true, run }]) => ({
+  ...Object.entries({ ...actions, ...proofActions }).map(([name, { weight, takes, when = () => true, run }]) => ({
     weight,
     arbitrary: fc.tuple(...takes).map((args) => ({
       check: when,

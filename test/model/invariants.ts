@@ -1,7 +1,9 @@
 // What must hold after every action. A feature that is added to the product adds its promises here.
 import assert from 'node:assert/strict';
+import { isFresh } from '../support/proofs.ts';
 
 export async function assertInvariants(model, world) {
+  await Promise.all(model.dismissed.splice(0).map(world.ended));
   const [users, links, waits] = await Promise.all([
     world.users(),
     world.db
@@ -20,7 +22,14 @@ export async function assertInvariants(model, world) {
       'a browser has the session that it was given, and no other',
     );
     browser.wasIn = true;
+    if (!location)
+      assert.equal(
+        await isFresh(world.jarOf(browser)),
+        !browser.isStale,
+        'only a login or a proof makes a session fresh',
+      );
   }
+  await assertFactorsWereGiven(model, world, users);
   assert.deepEqual(
     new Map(links.map(({ uid, user }) => [uid, tagOf(user)])),
     model.links,
@@ -35,7 +44,11 @@ export async function assertInvariants(model, world) {
     if (name === 'payment') assert.equal(world.journal.orders.get(about.sub), id, "an order has its wait's id");
 
   for (const { tag, email } of model.members)
-    assert.equal(users.find((user) => user.tag === tag)?.email ?? email, email, 'nothing changes an address');
+    assert.equal(
+      users.find((user) => user.tag === tag)?.email ?? email,
+      email,
+      'only its own proof changes an address',
+    );
   assert.deepEqual(
     model.members.filter(({ _id, tag }) => tagOf(_id) !== tag),
     [],
@@ -43,6 +56,25 @@ export async function assertInvariants(model, world) {
   );
   for (const user of users) assertExplained(model, world, user);
   assertStepsWereDue(model, world.journal);
+}
+
+/** Nobody with a second factor has a session, or has been given a token, without it. */
+async function assertFactorsWereGiven(model, { db, journal }, users) {
+  for (const { tag, factor } of model.browsers.filter((one) => one.tag))
+    assert.equal(factor, model.factorOf(tag) ?? factor, 'a session of a user with a factor has given it');
+  for (const tag of journal.tokens.splice(0))
+    assert.ok(!model.factorOf(tag) || model.gaveFactor.has(tag), 'onLogin hands out no token past a factor');
+  model.gaveFactor.clear();
+
+  const stored = await db
+    .collection('social_auth_accounts')
+    .find({ secondFactor: { $exists: true } })
+    .toArray();
+  assert.deepEqual(
+    stored.map(({ _id }) => users.find((user) => String(user._id) === _id)?.tag).sort(),
+    model.members.flatMap(({ tag, factor }) => (factor ? tag : [])).sort(),
+    'those who have added an app have a factor, and nobody else',
+  );
 }
 
 /** A row is a member's, what is left of an anonymised user, or a sign-up's that may yet finish. */

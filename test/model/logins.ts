@@ -1,26 +1,49 @@
 // What a login, and an answer to its wait, may come to. Each judges what happened, and then tells the model of it.
 import assert from 'node:assert/strict';
 import { waitOut } from '../support/helpers.ts';
+import { addApp, isAskedForFactor } from './factors.ts';
 
 /** The tag of the user whom a sign-up's steps last saw. */
 const halfMadeTag = ({ journal }, sub) =>
   journal.steps.findLast((step) => step.sub === sub && step.name !== 'sync')?.tag;
 
+/** A browser has one run, so whatever it begins or finishes takes the place of the last. */
+export function endPauseOf(browser) {
+  browser.form = undefined;
+  if (browser.change) browser.change.isOver = true;
+}
+
 /** Follows a reply to its end. `login` has the `run`, the `profile`, and `forTag` if someone was logged in. */
 export async function judgeReply(model, world, browser, login, first) {
   const jar = world.jarOf(browser);
   let reply = await waitOut(jar, first);
-  browser.form = undefined;
+  endPauseOf(browser);
   while (reply.location?.includes('/email-sent/')) {
     const { link } = await world.nextMail();
     // That mailbox is somebody else's.
     if (!login.profile.email_verified) return;
     reply = await waitOut(jar, jar.request(link));
   }
-  if (reply.body === 'Form') await noteForm(model, world, browser, login);
+  if (isAskedForFactor(reply)) await judgeAsking(model, world, browser, login, reply);
+  else if (reply.body === 'Form') await noteForm(model, world, browser, login);
   else if (reply.location?.startsWith('/pending/')) await judgeWait(model, world, login, reply.location.slice(9));
   else if (reply.error) judgeRefusal(model, login, reply.error);
   else await judgeSuccess(model, world, browser, login);
+}
+
+/** A form for a code stays open. Someone who must add an app does so at once. */
+async function judgeAsking(model, world, browser, login, { location }) {
+  const owner = model.ownerOf(login.profile);
+  assert.equal(login.forTag, undefined, 'someone who is logged in links without a code');
+  if (model.factorOf(owner)) {
+    browser.form = { ...login, tag: owner, isAtCode: true };
+    return;
+  }
+  assert.equal(model.config.secondFactor, 'required', 'nobody is asked for a factor that they do not have');
+  assert.ok(!owner || model.mayLogIn(owner), 'someone who may not log in adds no app');
+  const factor = await addApp(world, browser, location);
+  await judgeSuccess(model, world, browser, { ...login, factor: factor.secret });
+  model.enrol(browser, factor);
 }
 
 /** Someone whose waiting run has died may be signed up afresh, and the dead wait is then closed. */
@@ -47,21 +70,23 @@ function noteWait(model, { id, name, run, about: { sub, email, tag } }) {
   model.applications.set(sub, { id, name, run, profile, tag });
 }
 
-function judgeRefusal(model, { profile, forTag, isResumed }, code) {
+function judgeRefusal(model, { profile, forTag, isResumed, isAtCode, isUnsettled, tag, hasNoBrowser }, code) {
   const [owner, linked] = [forTag ?? model.ownerOf(profile), model.links.get(profile.sub)];
   const isHeld = model.isSigningUp(profile.sub) || model.terminated.has(profile.sub);
   const reasons = {
     inactive_user: owner && !model.mayLogIn(owner),
-    already_associated: (forTag && linked && linked !== forTag) || (owner && !linked && isHeld),
+    already_associated:
+      (forTag && linked && linked !== forTag) || (owner && !linked && isHeld) || (isAtCode && linked && linked !== tag),
     // The person has signed up by another provider meanwhile, and is linked to that account when they try again.
-    account_changed: isResumed && owner && !linked,
+    account_changed: (isResumed && !isAtCode && owner && !linked) || isUnsettled,
+    second_factor_required: hasNoBrowser && model.factorOf(owner),
     account_conflict: !linked && model.members.filter(({ email }) => email === profile.email).length > 1,
   };
   assert.ok(reasons[code], `nothing explains the error ${code}`);
   if (code === 'inactive_user') model.link(profile, owner);
 }
 
-async function judgeSuccess(model, world, browser, { profile, forTag, run, hasAccepted }) {
+async function judgeSuccess(model, world, browser, { profile, forTag, run, hasAccepted, factor }) {
   const [user, owner] = [await world.jarOf(browser).user(), forTag ?? model.ownerOf(profile)];
   assert.ok(user, 'a login that is not refused gives a session');
   if (owner) assert.equal(user.tag, owner, 'a login ends in the account of its identity');
@@ -72,7 +97,8 @@ async function judgeSuccess(model, world, browser, { profile, forTag, run, hasAc
   }
   if (owner) assertGuarded(model, world, profile, owner);
   model.link(profile, user.tag);
-  browser.tag = user.tag;
+  assert.ok(forTag || factor || !model.needsFactor(user.tag), 'nobody gets in past a second factor');
+  if (!forTag) model.logIn(browser, user.tag, factor);
   if (model.config.oneSession && !forTag) model.endSessions(user.tag, browser);
   model.finishedRuns.push(run);
   if (!world.journal.isCrmDown) await world.ended(run);
@@ -105,7 +131,11 @@ export async function answer(model, world, application, yes) {
   else if (owner) {
     assert.equal(next, undefined, 'no wait is opened for someone who has an account by now');
     if (status === 'done') assert.equal(user.tag, owner, 'one person has one account');
-    else judgeRefusal(model, { profile, isResumed: true }, code);
+    else judgeRefusal(model, { profile, isResumed: true, hasNoBrowser: true }, code);
+    assert.ok(
+      status !== 'done' || model.links.has(profile.sub) || !model.factorOf(owner),
+      'no link is made past a second factor',
+    );
   } else if (name === 'approval') {
     assert.equal(status, 'done', `an approval counts, and does not end as ${code}`);
     admitNew(model, user, profile);

@@ -24,7 +24,16 @@ export class Model {
   terminated = new Set();
   /** The runs that have given a session. */
   finishedRuns = [];
-  /** Each has `tag` while it is logged in, and `form` while it is at the sign-up form. */
+  /** The runs that `endSessions` has told to end, and that may not have yet. */
+  dismissed = [];
+  /** The tags of the users who have given their second factor during the current action. */
+  gaveFactor = new Set();
+  /** The login codes that front ends hold, as `{ json, tag, factor }`. */
+  loginCodes = [];
+  /**
+   * Each has `tag` while it is logged in, with `isStale` and the `factor` that it gave. It has `form` while it is at the
+   * sign-up form or is asked for a code, and `change` while a new address is waiting to be proven.
+   */
   browsers = people.flatMap((person) => [{ person }, { person }]);
 
   constructor(config) {
@@ -36,7 +45,7 @@ export class Model {
     return [...this.accounts.values()].filter(({ isDeleted }) => !isDeleted);
   }
 
-  /** The sign-up forms that are open, and can still be sent. */
+  /** The forms that are open, and can still be sent. */
   get forms() {
     return this.browsers.flatMap(({ form }) => (form && !form.isOver ? form : []));
   }
@@ -49,6 +58,34 @@ export class Model {
   /** Whom a browser must be seen as. A ban hides a session, and does not end it. */
   userOf(browser) {
     return this.mayLogIn(browser.tag) ? browser.tag : undefined;
+  }
+
+  /** The secret of a user's app, if they have one. */
+  factorOf(tag) {
+    return this.accounts.get(tag)?.factor?.secret;
+  }
+
+  /** Whether a first factor is not enough for a user. */
+  needsFactor(tag) {
+    return this.factorOf(tag) !== undefined || this.config.secondFactor === 'required';
+  }
+
+  /** A browser has been given a session. */
+  logIn(browser, tag, factor?) {
+    Object.assign(browser, { tag, factor, isStale: false });
+  }
+
+  /** A browser has added an app for its user. */
+  enrol(browser, factor) {
+    this.accounts.get(browser.tag).factor = factor;
+    this.gaveFactor.add(browser.tag);
+    browser.factor = factor.secret;
+    this.endSessions(browser.tag, browser);
+  }
+
+  /** A link has gone, or an address has changed, so a login that found its user by that may no longer go on. */
+  unsettleLoginsOf(tag) {
+    for (const form of this.forms) if (form.tag === tag) form.isUnsettled = true;
   }
 
   /** The account that a login must end in: the linked one, or the one that `associate_by_email` owes it. */
@@ -72,8 +109,20 @@ export class Model {
     this.accounts.get(tag).email ??= email;
   }
 
+  /** The user's paused logins and their change of address end, in every browser but one. */
+  endPauses(tag, except?) {
+    for (const browser of this.browsers.filter((one) => one !== except))
+      for (const paused of [browser.form, browser.change]) {
+        if (paused?.tag !== tag || paused.isOver) continue;
+        paused.isOver = true;
+        if (paused.run) this.dismissed.push(paused.run);
+      }
+  }
+
   /** A session that ends is emptied, and a pause goes with it. */
   endSessions(tag, except?) {
+    this.endPauses(tag, except);
+    for (const code of this.loginCodes) if (code.tag === tag) code.isOver = true;
     for (const browser of this.browsers.filter((one) => one.tag === tag && one !== except)) {
       browser.tag = undefined;
       if (browser.form) browser.form.hasLostSession = true;

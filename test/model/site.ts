@@ -13,6 +13,7 @@ import { associateByEmail, socialUser } from 'durable-social-auth/steps';
 import { startTestApp } from 'durable-social-auth/testing';
 import fc from 'fast-check';
 import mongoose from 'mongoose';
+import { freshnessRoutes } from '../support/proofs.ts';
 
 export const providers = ['red', 'blue'];
 
@@ -29,6 +30,7 @@ export const configs = fc.record({
   fuseSteps: fc.boolean(),
   guard: fc.boolean(),
   ownSearches: fc.boolean(),
+  secondFactor: fc.constantFrom(false, true, true, true, 'required'),
 });
 
 /** `tag` tells users apart even when one is given another's id. */
@@ -64,7 +66,7 @@ function stepsFor(journal) {
       response: redirect(`/pending/${name}`),
     });
   return {
-    /** Stands for a second factor, or any rule that acts only on a user who exists. */
+    /** Stands for any rule that acts only on a user who exists. */
     guard: noted('guard', () => undefined),
     form: partial(noted('form', ({ isNew, request }) => (isNew && !request.data.accept ? 'Form' : undefined))),
     /** Opens an order under the wait's id. If that payment does not go through, it opens another. */
@@ -116,7 +118,7 @@ const sensible = (config) => (config.approval === 'before' && config.form ? { ..
 
 export async function startSite(drawn) {
   const config = sensible(drawn);
-  const journal = { steps: [], orders: new Map(), farewells: [], isCrmDown: false };
+  const journal = { steps: [], orders: new Map(), farewells: [], tokens: [], isCrmDown: false };
   const farewell = step(
     ({ user }) => {
       journal.hasFarewellFailed = journal.isFarewellDown;
@@ -142,17 +144,27 @@ export async function startSite(drawn) {
         revokeTokensOnDisconnect: true,
         loginPage: true,
         accountPage: true,
-        ...(config.oneSession && { onLogin: ({ user, req }) => app.auth.endSessions(user, { except: req }) }),
+        secondFactor: config.secondFactor === 'required' ? () => true : config.secondFactor,
+        loginCodeRedirects: ['myapp://done'],
+        async onLogin({ user, req }) {
+          if (config.oneSession) await app.auth.endSessions(user, { except: req });
+          journal.tokens.push(user.tag);
+        },
       };
     },
     {
-      routes: (site, auth) =>
+      routes(site, auth) {
+        freshnessRoutes(site, auth);
         site
           .get('/members', auth.requireLogin(), (req, res) => res.send(auth.userOf(req).tag))
           .post('/log-in-as/:tag', async (req, res) => {
             const user = await auth.models.User.findOne({ tag: req.params.tag });
             res.json(await auth.login(req, user).catch(({ code }) => ({ error: code })));
-          }),
+          })
+          .post('/continue-as/:tag', async (req, res) =>
+            auth.continueLogin(req, res, await auth.models.User.findOne({ tag: req.params.tag })),
+          );
+      },
     },
   );
   return { ...app, drawn: config, journal, close: () => app.close().then(() => connection.close()) };
