@@ -45,9 +45,11 @@ export async function startNode(t, cwd, args, ready, node = process.execPath, mo
 
 export const newBrowser = () => new TestBrowser({ url: `http://localhost:${env.PORT}`, mountAt: '' });
 
-/** Fills in the form of `dev`'s provider, and gives the reply to its callback. */
-export async function logIn(browser, form, url = '/login/local/') {
-  const { location } = await browser.request(url);
+export const logIn = async (browser, form, url = '/login/local/') =>
+  comeBack(browser, await browser.request(url), form);
+
+/** Follows a reply to `dev`'s provider, fills in its form, and gives the reply to its callback. */
+export async function comeBack(browser, { location }, form) {
   const consent = await fetch(location, { method: 'POST', body: new URLSearchParams(form), redirect: 'manual' });
   return browser.request(consent.headers.get('location'));
 }

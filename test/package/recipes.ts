@@ -5,26 +5,22 @@ import { readFile, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { samplesIn } from '../docs/samples.ts';
 import { launchChromium } from '../support/chromium.ts';
+import { eventually } from '../support/helpers.ts';
 import { startPartner, submit } from '../support/pages.ts';
-import { env, logIn, newBrowser, run, startNode } from './harness.ts';
+import { codeOf, enrol, follow } from '../support/proofs.ts';
+import { comeBack, env, logIn, newBrowser, run, startNode } from './harness.ts';
 
 const page = 'docs/recipes.md';
 const assertGreeted = async (browser, hello, request?) =>
   assert.equal((await browser.request('/', request)).body, JSON.stringify({ hello }));
 
-/** By the file to run. Each gets a browser, and a way to restart the app. */
+/** By the file to run. Each gets a browser, a way to restart the app, and what that has printed. */
 const checks = {
   async 'pages.mjs'(browser) {
     const inGerman = { headers: { 'accept-language': 'de' } };
     const { location } = await browser.request('/?page=2');
     assert.match((await browser.request(location, inGerman)).body, /Fernhill Books.*Mit local anmelden/s);
-    const sent = await submit(browser, await browser.request(location), 'login-local');
-    const consent = await fetch(sent.location, {
-      method: 'POST',
-      body: new URLSearchParams({ name: 'grace' }),
-      redirect: 'manual',
-    });
-    await browser.request(consent.headers.get('location'));
+    await comeBack(browser, await submit(browser, await browser.request(location), 'login-local'), { name: 'grace' });
     // The README's config asks each new user for their country.
     assert.equal((await browser.request('/complete/local/', { form: { country: 'NL' } })).location, '/?page=2');
     await assertGreeted(browser, 'grace');
@@ -76,6 +72,53 @@ const checks = {
     await assertGreeted(newBrowser(), 'ken', { headers: { authorization: `Bearer ${token}` } });
     assert.equal((await browser.request('/')).status, 401);
   },
+  async 'fresh.mjs'(browser) {
+    await logIn(browser, { name: 'frances' });
+    const payOut = () => browser.request('/payout', { form: {} });
+    await eventually(async () => assert.equal((await payOut()).location, '/confirm/'));
+    const page = await follow(browser, browser.request('/payout'));
+    const proveAs = async (name) => comeBack(browser, await submit(browser, page, 'prove-local'), { name });
+    assert.equal((await proveAs('mallory')).error, 'wrong_identity');
+    assert.equal((await proveAs('frances')).location, '/payout');
+    assert.deepEqual(JSON.parse((await payOut()).body), { paidTo: 'frances' });
+  },
+  async 'password.mjs'(browser) {
+    await logIn(browser, { name: 'barbara' });
+    await browser.request('/password', { form: { password: 'correct horse' } });
+    const byPassword = (one, password) => one.request('/password-login', { form: { username: 'barbara', password } });
+    const [before, after] = [newBrowser(), newBrowser()];
+    assert.equal((await byPassword(before, 'wrong')).status, 401);
+    await byPassword(before, 'correct horse');
+    await assertGreeted(before, 'barbara');
+
+    const { secret } = await enrol(browser, await browser.request('/account/'));
+    const page = await follow(after, byPassword(after, 'correct horse'));
+    assert.equal((await after.request('/')).status, 302);
+    await submit(after, page, 'second-factor', { otp: codeOf(secret, 1) });
+    await assertGreeted(after, 'barbara');
+  },
+  async 'invitations.mjs'(browser, _restart, output) {
+    const signUp = async (one, name, url) =>
+      comeBack(one, await submit(one, await one.request(url), 'login-local'), { name });
+    const [first] = /\/login\/\?invitation=\S+/.exec(output());
+    assert.equal((await signUp(browser, 'edsger', '/login/')).error, 'not_invited');
+    await signUp(browser, 'edsger', first);
+    assert.equal((await signUp(newBrowser(), 'tony', first)).error, 'not_invited');
+    const { inviteAFriend } = JSON.parse((await browser.request('/')).body);
+    assert.equal((await signUp(newBrowser(), 'tony', inviteAFriend)).location, '/');
+    assert.equal((await signUp(newBrowser(), 'edsger', '/login/')).location, '/');
+  },
+  async 'terms.mjs'(browser, restart) {
+    assert.match((await logIn(browser, { name: 'niklaus' })).body, /I accept/);
+    await browser.request('/complete/local/', { form: { accepted: '1' } });
+    assert.equal((await logIn(newBrowser(), { name: 'niklaus' })).location, '/');
+    await restart({ TERMS_VERSION: '2' });
+    const later = newBrowser();
+    await logIn(later, { name: 'niklaus' });
+    assert.match((await later.request('/complete/local/', { form: { accepted: '1' } })).body, /value="2"/);
+    await later.request('/complete/local/', { form: { accepted: '2' } });
+    await assertGreeted(later, 'niklaus');
+  },
   async 'nest.mjs'(browser) {
     assert.equal((await browser.request('/')).status, 403);
     await logIn(browser, { name: 'radia' });
@@ -98,8 +141,10 @@ export async function checkRecipes(t, folder) {
   env.PARTNER_URL = await startPartner(t, () => `http://localhost:${env.PORT}/`);
   for (const [file, check] of Object.entries(checks)) {
     await t.test(`the recipe ${file}`, async (inner) => {
-      const { child } = await startNode(inner, folder, ['--env-file=.env', file], env.PORT);
-      await check(newBrowser(), () => child.stop().then(() => child.start()));
+      const start = (moreEnv?) =>
+        startNode(inner, folder, ['--env-file=.env', file], env.PORT, process.execPath, moreEnv);
+      const { child, output } = await start();
+      await check(newBrowser(), (moreEnv) => child.stop().then(() => start(moreEnv)), output);
     });
   }
 }
