@@ -6,6 +6,7 @@ import { defaultDeletePipeline } from 'durable-social-auth';
 import * as steps from 'durable-social-auth/steps';
 import { waitEnders } from '#dist/activities/runner/wait-enders';
 import { finishDeletion } from '#dist/activities/steps/delete';
+import { secondFactor } from '#dist/activities/steps/proof';
 import { errorFacts } from '#dist/src/base/errors';
 import { appSettings, backendSettings, ownBackendSettings } from '#dist/src/config/schema';
 import { frameworkSteps } from '#dist/src/setup/plans';
@@ -48,7 +49,9 @@ test('every setting, error code and built-in step is listed, and no other', () =
     listed,
     Object.entries(errorFacts).map(([code, { status }]) => [code, status]),
   );
-  const builtIn = [...Object.values(steps), ...frameworkSteps, ...waitEnders, finishDeletion].map(({ name }) => name);
+  const builtIn = [...Object.values(steps), ...frameworkSteps, ...waitEnders, secondFactor, finishDeletion].map(
+    ({ name }) => name,
+  );
   assert.deepEqual(new Set(firstColumn('docs/built-in-steps.md')), new Set(builtIn));
   assert.deepEqual(firstColumn('docs/deleting.md', 'The steps'), [...defaultDeletePipeline]);
 });
