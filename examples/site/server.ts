@@ -41,8 +41,7 @@ app.get('/set-password', auth.requireLogin(), (req, res) => {
 app.post('/password-login', auth.sameSiteOnly, express.urlencoded(), async (req, res) => {
   const user = await auth.models.User.findOne({ username: String(req.body?.username).trim() });
   if (!user || !(await user.checkPassword(String(req.body.password)))) return res.redirect('/?wrong');
-  await auth.login(req, user);
-  res.redirect('/');
+  await auth.continueLogin(req, res, user);
 });
 
 app.get('/pending', (_req, res) =>

@@ -47,4 +47,5 @@ export default defineConfig({
   languages: ['en', 'de', 'fr', 'es', 'pt', 'ja', 'zh', 'ar'],
   loginPage: true,
   accountPage: true,
+  secondFactor: true,
 });
