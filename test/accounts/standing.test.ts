@@ -13,7 +13,10 @@ const routes = {
   'back-channel-logout': [],
   callback: ['a login', 'a step that gives the user', 'associate_by_email', 'a legacy uid'],
   cancel: [],
+  'change-email': ['a change of address'],
   complete: ['a paused login'],
+  confirm: ['a proof'],
+  'continue-login': ['auth.continueLogin'],
   disconnect: ['currentUser'],
   email: ['a mailed link'],
   'email-pages': [],
@@ -24,8 +27,10 @@ const routes = {
   logout: [],
   marks: [],
   'mailed-link': ['a mailed link'],
+  'own-factor': ['the page of a second factor'],
   pending: ['a paused login'],
   'resume-from-app': ['a paused login'],
+  'second-factor': ['an enrolment in a login'],
 };
 const methods = {
   router: [],
@@ -37,6 +42,9 @@ const methods = {
   backendsFor: ["a legacy uid's link"],
   getAccessToken: [],
   login: ['auth.login'],
+  continueLogin: ['auth.continueLogin'],
+  removeSecondFactor: [],
+  changeEmail: ['a change of address'],
   logout: [],
   resume: ['a paused login'],
   sessionsOf: [],
@@ -51,7 +59,7 @@ const methods = {
 };
 
 describe('the gate', () => {
-  const deletions = new Map();
+  const [deletions, mustEnrol] = [new Map(), new Set()];
   const giveUser = async ({ response, strategy }) =>
     response.as && { user: await strategy.models.User.findById(response.as), isNew: false };
   const form = partial(({ response, request }) => (response.pause && !request.data.ok ? 'Form' : undefined), {
@@ -74,6 +82,7 @@ describe('the gate', () => {
       deletePipeline: defaultDeletePipeline.without('remove_user').before('end_runs', keepRow),
       protectedUserFields: ['fullname'],
       accountPage: true,
+      secondFactor: (user) => mustEnrol.has(user.id),
       loginCodeRedirects: ['myapp://done'],
       onLogin: ({ user }) => ({ id: user.id }),
       currentUser: (req) => req.get('x-user') && { _id: req.get('x-user') },
@@ -82,6 +91,9 @@ describe('the gate', () => {
       routes: (site, auth) =>
         site
           .get('/members', auth.requireLogin(), (req, res) => res.send(auth.userOf(req).id))
+          .post('/continue/:id', async (req, res) =>
+            auth.continueLogin(req, res, await auth.models.User.findById(req.params.id)),
+          )
           .post('/as/:id', async (req, res) =>
             res.json(await auth.login(req, await auth.models.User.findById(req.params.id)).catch(() => ({}))),
           ),
@@ -94,6 +106,7 @@ describe('the gate', () => {
     await act(browser, user);
     return isIn(browser, user);
   };
+  const opens = async ({ id }, url) => (await app.browser().request(url, { headers: { 'x-user': id } })).status === 200;
   const isLinked = async (user, provider) =>
     (await countLinks(app, { user: user.id, provider, pending: { $ne: true } })) > 0;
 
@@ -107,9 +120,7 @@ describe('the gate', () => {
     "requireLogin's currentUser": {
       enter: async ({ id }) => (await app.browser().request('/members', { headers: { 'x-user': id } })).body === id,
     },
-    'the account page': {
-      enter: async ({ id }) => (await app.browser().request('/account/', { headers: { 'x-user': id } })).status === 200,
-    },
+    'the account page': { enter: (user) => opens(user, '/account/') },
     'a paused login': {
       async begin({ person }) {
         const browser = app.browser();
@@ -141,6 +152,27 @@ describe('the gate', () => {
       }),
     },
     'auth.login': { enter: inBy((browser, { id }) => browser.request(`/as/${id}`, { form: {} })) },
+    'auth.continueLogin': { enter: inBy((browser, { id }) => browser.request(`/continue/${id}`, { form: {} })) },
+    'a proof': { enter: (user) => opens(user, '/confirm/') },
+    'the page of a second factor': { enter: (user) => opens(user, '/account/second-factor/') },
+    'a change of address': {
+      async begin({ person }) {
+        const { browser } = await loggedIn(app, person);
+        await browser.request('/account/email/', { form: { email: person.email } });
+        return { browser, link: (await app.nextMail()).link };
+      },
+      enter: async (_user, { browser, link }) => !(await browser.request(link)).error,
+    },
+    'an enrolment in a login': {
+      async begin({ id, person }) {
+        const browser = app.browser();
+        mustEnrol.add(id);
+        const { location } = await browser.login(person);
+        mustEnrol.delete(id);
+        return { browser, location };
+      },
+      enter: async (_user, { browser, location }) => (await browser.request(location)).body.includes('otpauth:'),
+    },
     currentUser: {
       async enter({ id }) {
         const { error } = await app.browser().request('/disconnect/email/', { form: {}, headers: { 'x-user': id } });
@@ -228,6 +260,7 @@ test('nothing but the gate decides, and nothing makes a session or a link beside
       'src/accounts/standing.ts',
     ],
     [/\bsessions\.begin\(|\bisForestalled(\(\) {| =)/, 'src/accounts/sessions/lifecycle.ts'],
+    [/\brecord\??\.secondFactor\b/, 'src/accounts/standing.ts'],
     [/\bsession\.logIn\(/, 'src/web/browser/update.ts'],
     [/\breq\.user = /, 'src/web/browser/session.ts', 'src/web/browser/user.ts'],
     [

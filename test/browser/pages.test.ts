@@ -7,6 +7,7 @@ import { launchChromium } from '../support/chromium.ts';
 import { everyPage, show, startGallery, waitingPage } from '../support/gallery.ts';
 import { appFor, countUsers, eventually } from '../support/helpers.ts';
 import { startPartner } from '../support/pages.ts';
+import { codeOf, freshnessRoutes, wrongCodeFor } from '../support/proofs.ts';
 
 let chromium;
 before(async () => {
@@ -119,6 +120,56 @@ test('from the login page to a deleted account, by keyboard alone and with scrip
   await press('Delete it for good');
   await tab.getByRole('heading', { name: 'Goodbye' }).waitFor();
   await eventually(async () => assert.equal(await countUsers(app), 0));
+});
+
+test('an enrolment, and a login by code and by recovery code, work with scripts off', async (t) => {
+  const app = await appFor(
+    t,
+    ({ provider }) => ({ backends: [local(provider, 'red')], loginPage: true, accountPage: true, secondFactor: true }),
+    {
+      routes: (site, auth) =>
+        freshnessRoutes(
+          site.get('/', (_req, res) => res.redirect('/account/')),
+          auth,
+        ),
+    },
+  );
+  const tab = await (await chromium.newContext({ javaScriptEnabled: false })).newPage();
+  const click = (text) => tab.locator('button, summary, a').filter({ hasText: text }).first().click();
+  const type = (label, text) => tab.getByLabel(label, { exact: true }).pressSequentially(`${text}\n`);
+  const logIn = () => click('Log in with red').then(() => type('Name', 'ada'));
+  await tab.goto(app.url);
+  await logIn();
+  await tab.getByRole('heading', { name: 'Your account' }).waitFor();
+
+  await tab.request.post(`${app.url}/an-hour-passes`);
+  await tab.reload();
+  await click('Add an authenticator app');
+  await click('Confirm with red');
+  await tab.getByLabel('Ignore max_age').check();
+  await type('Name', 'ada');
+  await tab.getByText('did not ask you to log in again').waitFor();
+  await tab.goto(`${app.url}/confirm/`);
+  await click('Confirm with red');
+  await type('Name', 'ada');
+
+  await click('Add an authenticator app');
+  assert.ok((await tab.getByAltText('QR code').evaluate((image) => image.naturalWidth)) > 0, 'the policy lets it load');
+  const secret = new URL(
+    await tab.getByRole('link', { name: 'Open it in an app' }).getAttribute('href'),
+  ).searchParams.get('secret');
+  await type('Code', codeOf(secret));
+  const recoveryCode = await tab.getByRole('listitem').first().innerText();
+  await click('Continue');
+  for (const code of [codeOf(secret, 1).replace(/.../, '$& '), recoveryCode.toLowerCase()]) {
+    await click('Log out');
+    await logIn();
+    await type('Code', wrongCodeFor(secret));
+    await tab.getByRole('alert').waitFor();
+    await type('Code', code);
+    await tab.getByRole('heading', { name: 'Your account' }).waitFor();
+  }
+  await tab.getByText('Recovery codes left: 9').waitFor();
 });
 
 test("a login with a pause works in a partner's frame, which shows no account page, and no other site can frame it", async (t) => {

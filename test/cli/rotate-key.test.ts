@@ -6,6 +6,7 @@ import { Keyring } from '#dist/src/base/keyring';
 import { reencrypt } from '#dist/src/storage/rotation';
 import { commandFor } from '../support/cli.ts';
 import { appFor, databaseText, eventually, loggedIn, someone } from '../support/helpers.ts';
+import { codeOf, enrol } from '../support/proofs.ts';
 
 const [older, newer, lost] = ['o', 'n', 'l'].map((letter) => letter.repeat(32));
 const approval = ({ response, strategy }) =>
@@ -51,6 +52,20 @@ test('rotate-key encrypts all again, and lets the old key go once no run waits u
     }),
   );
   assert.equal(await (await authWith(t, app, newer)).getAccessToken(user, 'fake'), token);
+});
+
+test('a second factor follows the key, and its recovery codes outlast it', async (t) => {
+  const app = await appFor(t, { encryptionKey: older, secondFactor: true });
+  const { browser, person } = await loggedIn(app);
+  const { secret, recoveryCodes } = await enrol(browser);
+  await reencrypt(app.auth.models.User.db.db, new Keyring([newer, older]), () => {});
+  const { mongoUrl } = app.config;
+  const rotated = await appFor(t, { encryptionKey: newer, secondFactor: true, mongoUrl });
+  for (const otp of [codeOf(secret, 1), recoveryCodes[0]]) {
+    const later = rotated.browser();
+    await later.login(person);
+    assert.equal((await later.resume({ otp })).location, '/');
+  }
 });
 
 test('a rotation that is stopped goes on, loses no token that changes meanwhile, and keeps what it cannot open', async (t) => {

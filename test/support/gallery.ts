@@ -4,6 +4,7 @@ import { discord, email, github, google, linkedin } from 'durable-social-auth/ba
 import { startTestApp } from 'durable-social-auth/testing';
 import { gate, someone, waitOut } from './helpers.ts';
 import { submit } from './pages.ts';
+import { anHourPasses, enrol, follow, freshnessRoutes } from './proofs.ts';
 
 const logo = `<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 32 32" width="32" height="32"><rect width="32" height="32" rx="8" fill="#2c5a3f"/><path d="M8 24C8 13 14 8 24 8c0 10-5 16-16 16z" fill="#cfe8d5"/></svg>`;
 const userAgents = [
@@ -28,10 +29,11 @@ export async function startGallery(moreConfig = {}) {
       languages: ['en', 'de', 'fr', 'es', 'pt', 'ja', 'zh', 'ar'],
       loginPage: true,
       accountPage: true,
+      secondFactor: true,
       responseTimeout: '3s',
       ...moreConfig,
     }),
-    { before: (site) => site.get('/logo.svg', (_req, res) => res.type('svg').send(logo)) },
+    { routes: freshnessRoutes, before: (site) => site.get('/logo.svg', (_req, res) => res.type('svg').send(logo)) },
   );
   const close = () => {
     held.open();
@@ -49,10 +51,14 @@ export function browserIn(app, language, moreHeaders = {}) {
   return browser;
 }
 
-/** The replies with each page, by a name. The mail is among them. */
+async function nextMailOf(app) {
+  const { html, link } = await app.nextMail();
+  return { body: html, link, headers: new Headers() };
+}
+
+/** The replies with each page, by a name. The mails are among them. */
 export async function everyPage(app, language, person = someone()) {
   const [phone, laptop] = userAgents.map((agent) => browserIn(app, language, { 'user-agent': agent }));
-  const follow = async (browser, reply) => browser.request((await waitOut(browser, reply)).location);
   const pages = {};
   pages.askEmail = await follow(phone, phone.login({ ...person, email: undefined }));
   pages.askEmailAgain = await follow(phone, submit(phone, pages.askEmail, 'email', { email: 'no address' }));
@@ -61,16 +67,33 @@ export async function everyPage(app, language, person = someone()) {
   pages.askEmailFirst = await phone.request('/login/email/');
   pages.emailSent = await follow(phone, submit(phone, pages.askEmailFirst, 'email', { email: person.email }));
   pages.emailNotSent = await follow(phone, submit(phone, pages.emailSent, 'email', { email: 'no address' }));
-  const mail = await app.nextMail();
-  pages.mail = { body: mail.html, headers: new Headers() };
-  pages.confirmEmail = await laptop.request(mail.link);
+  pages.mail = await nextMailOf(app);
+  pages.confirmEmail = await laptop.request(pages.mail.link);
   await submit(phone, pages.emailSent, 'cancel');
-  pages.error = await laptop.request(mail.link);
+  pages.error = await laptop.request(pages.mail.link);
 
   for (const browser of [phone, laptop]) await waitOut(browser, browser.login(person));
   pages.link = await laptop.request('/login/github/');
   pages.account = await laptop.request('/account/');
   pages.refusedUnlink = await waitOut(laptop, submit(laptop, pages.account, 'disconnect-acme'));
+  pages.newAddressSent = await follow(
+    laptop,
+    submit(laptop, pages.account, 'change-email', { email: `new-${person.email}` }),
+  );
+  pages.newAddressMail = await nextMailOf(app);
+  await (await app.auth.models.User.findOne({ email: person.email })).setPassword('correct horse');
+  await anHourPasses(phone);
+  pages.confirm = await phone.request('/confirm/', { form: { password: 'wrong' } });
+  await submit(phone, pages.confirm, 'prove-mail');
+  pages.proofMail = await nextMailOf(app);
+  await laptop.request(pages.newAddressMail.link);
+  pages.changedMail = await nextMailOf(app);
+
+  pages.enrol = await submit(laptop, pages.account, 'enrol', { otp: 'wrong' });
+  pages.recoveryCodes = (await enrol(laptop, pages.enrol)).reply;
+  pages.manageSecondFactor = await laptop.request('/account/second-factor/');
+  pages.confirmByCode = await laptop.request('/confirm/');
+  pages.secondFactor = await follow(phone, phone.login(person));
   await phone.logout();
   pages.login = await phone.request('/login/');
   pages.loginAgain = await phone.request('/login/?error=access_denied');

@@ -7,21 +7,26 @@ import { defaultPipeline, waitForApp } from 'durable-social-auth';
 import { email } from 'durable-social-auth/backends';
 import { execute } from '../support/cli.ts';
 import { activityNames, appFor, lastRun, loggedIn, sharedApp, someone, temporalOf } from '../support/helpers.ts';
+import { enrol } from '../support/proofs.ts';
 
 describe('what a login asks of MongoDB and Temporal', () => {
-  const app = sharedApp(({ backend }) => ({
-    rateLimit: {},
-    backends: [
-      backend('fake'),
-      backend('other', {
-        pipeline: defaultPipeline.before('create_user', 'associate_by_email').after('user_details', refuse),
-      }),
-      backend('approved', { pipeline: defaultPipeline.after('user_details', approval) }),
-      email(),
-    ],
-    loginCodeRedirects: ['myapp://done'],
-    revokeTokensOnDisconnect: true,
-  }));
+  const app = sharedApp(
+    ({ backend }) => ({
+      rateLimit: {},
+      backends: [
+        backend('fake'),
+        backend('other', {
+          pipeline: defaultPipeline.before('create_user', 'associate_by_email').after('user_details', refuse),
+        }),
+        backend('approved', { pipeline: defaultPipeline.after('user_details', approval) }),
+        email(),
+      ],
+      loginCodeRedirects: ['myapp://done'],
+      revokeTokensOnDisconnect: true,
+      secondFactor: true,
+    }),
+    { routes: (site, auth) => site.post('/address', (req, res) => auth.changeEmail(req, res, 'new@example.test')) },
+  );
   function refuse({ response }) {
     return response.refuse ? { user: null } : undefined;
   }
@@ -94,6 +99,12 @@ describe('what a login asks of MongoDB and Temporal', () => {
       const { location } = await app.browser().login(person, { next: 'myapp://done', code_challenge });
       const json = { login_code: new URL(location).searchParams.get('login_code'), code_verifier: 'verifier' };
       assert.equal((await app.browser().request('/login-code/', { json })).status, 200);
+
+      const member = await loggedIn(app, someone());
+      const { recoveryCodes } = await enrol(member.browser);
+      await member.browser.request('/confirm/', { form: { otp: recoveryCodes[0] } });
+      await member.browser.request('/address', { form: {} });
+      assert.equal((await member.browser.request((await app.nextMail()).link)).location, '/');
 
       const waiting = await app.auth.models.User.findOne({ username: applicants[2].sub });
       for (const one of [user, waiting]) await (await app.auth.deleteUser(one)).finished;
