@@ -68,7 +68,7 @@ export async function openStorage(settings: Settings, keyring: Keyring): Promise
       models,
       users,
       links: new Links(models, keyring),
-      reservations: new Reservations(db, models, users, factors),
+      reservations: new Reservations(db, models, users, settings.secondFactor ? factors : undefined),
       addressLeases: new AddressLeases(db),
       accounts: new Accounts(db),
       factors,

@@ -92,7 +92,7 @@ export class Reservations {
     db: mongo.Db,
     private readonly models: Models,
     private readonly users: Users,
-    private readonly factors: Factors,
+    private readonly factors: Factors | undefined,
   ) {
     this.#reservations = db.collection('social_auth_claims');
   }
@@ -322,7 +322,7 @@ export class Reservations {
     if (isMarked && reservation)
       await this.#reservations.updateOne({ _id: reservation._id }, { $set: { isRowMarked: true } });
     // Someone who must have a second factor adds it before their sign-up is final.
-    if (await this.users.exists(user, { isMarked })) await this.factors.remove(String(user));
+    if (this.factors && (await this.users.exists(user, { isMarked }))) await this.factors.remove(String(user));
     await this.users.remove(user, { isMarked });
   }
 }
