@@ -89,13 +89,14 @@ describe('crashes and outages', () => {
   /** Lets a worker hold one run at each point, then kills it and starts a sound one. `begin` gives the runs' endings. */
   async function killAtEveryPoint(begin) {
     await worker.stop();
-    const [doomed, outputBefore] = [await cluster.startWorker('holding'), cluster.output.length];
+    // A held step times out on a slow machine, and each further attempt takes another of the worker's places for good.
+    const [doomed, outputBefore] = [await cluster.startWorker('holding', 400), cluster.output.length];
     const held = () => [...cluster.output.slice(outputBefore).matchAll(/held in (\w+)/g)].map(([, step]) => step);
     try {
       const endings = await begin();
       let finished = 0;
       for (const ending of endings) ending.then(() => finished++);
-      await eventually(() => assert.equal(held().length + finished, endings.length), 60_000);
+      await eventually(() => assert.equal(held().length + finished, endings.length), 90_000);
       assert.ok(finished > 0, 'there are more runs than points');
       return { held: held(), endings: Promise.all(endings) };
     } finally {

@@ -61,10 +61,10 @@ export async function runInLanes(files, { lanes, isHeavy, needsOwnProcess, env, 
     };
   }
 
-  /** Half the lanes take the heavy files first, and the others take none. */
+  /** One lane in four takes the heavy files first, and the others take none. */
   const nextFor = (lane) => {
     const heavy = queue.findIndex(isHeavy);
-    const index = lane % 2 === 0 ? Math.max(heavy, 0) : queue.findIndex((file) => !isHeavy(file));
+    const index = lane % 4 === 0 ? Math.max(heavy, 0) : queue.findIndex((file) => !isHeavy(file));
     return index === -1 ? undefined : queue.splice(index, 1)[0];
   };
 

@@ -82,14 +82,14 @@ export async function startCluster({
     workers: [],
     browser: () => new TestBrowser(site),
     all: (collection, filter = {}) => cluster.db.collection(collection).find(filter).toArray(),
-    async startWorker(module = preload) {
+    async startWorker(module = preload, concurrency = 80) {
       const port = await reservePort('a worker');
       const command = [
         'dist/src/cli/main.js',
         'worker',
         `${here}/config.js`,
         `--ready-port=${port}`,
-        '--concurrency=80',
+        `--concurrency=${concurrency}`,
       ];
       return Object.assign(await spawnNode('A worker', command, port, module), { port });
     },
