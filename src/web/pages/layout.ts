@@ -27,12 +27,12 @@ header img{max-width:10rem;height:2rem;object-fit:contain}footer{margin-top:1.25
 main{padding:min(2rem,6vw);background:var(--paper);border-top:4px solid var(--brand);border-radius:12px}main>:last-child{margin-bottom:0}
 h1{margin:0 0 .75rem;font-size:1.35rem;line-height:1.3}h2{margin:1.75rem 0 .25rem;font-size:1rem}
 a{color:inherit}small,dt{color:var(--soft)}dd{margin:0 0 .6rem;font-weight:600}[role=alert]{color:var(--alert)}
-label{display:block;font-weight:600}details{margin:1rem 0}summary{cursor:pointer;text-decoration:underline}[open] summary{margin-bottom:.5rem}
+form+form label{margin-top:1rem}label{display:block;font-weight:600}details{margin:1rem 0}summary{cursor:pointer;text-decoration:underline}[open] summary{margin-bottom:.5rem}
 input,button{box-sizing:border-box;width:100%;margin:.3rem 0;padding:.65rem .8rem;border:1px solid var(--line);border-radius:8px;font:inherit}
 input{background:none;color:inherit}input[type=checkbox]{width:auto}:focus-visible{outline:2px solid var(--ink);outline-offset:2px}
 button{display:flex;gap:.6rem;align-items:center;justify-content:center;background:var(--brand);color:var(--on-brand);font-weight:600;cursor:pointer}
 .quiet{background:none;color:var(--ink)}.danger{background:none;border-color:var(--alert);color:var(--alert)}
-.backend{justify-content:start;text-align:start}.backend small{margin-inline-start:auto;font-weight:400;text-align:end;overflow-wrap:normal}
+.backend{justify-content:start;text-align:start}.backend small{font-weight:400}.backend>small{margin-inline-start:auto;text-align:end;overflow-wrap:normal}
 .qr{display:block;width:15rem;max-width:100%;margin:auto;border-radius:8px}code{unicode-bidi:isolate}
 .codes{padding:0;list-style:none;text-align:center;font-size:1.15rem;line-height:1.9}
 .icon{flex:none;width:1.4rem;height:1.4rem;fill:currentColor;object-fit:contain}

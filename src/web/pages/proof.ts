@@ -14,7 +14,7 @@ export function confirm(props: PageProps['confirm'], view: View): Content {
       html`<button class="quiet backend">${iconOf(backend)}${label}</button>`,
     );
   });
-  const mailButton = html`<button class="quiet backend"><span>${t('confirm.byMail')}</span> <small><bdi>${mail?.email}</bdi></small></button>`;
+  const mailButton = html`<button class="quiet backend"><span>${t('confirm.byMail')}<br><small><bdi>${mail?.email}</bdi></small></span></button>`;
   const passwordField = html`<label for="password">${t('confirm.password')}</label><input id="password" name="password" type="password" autocomplete="current-password" required>`;
   return {
     title: t('confirm.title'),
