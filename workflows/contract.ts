@@ -13,7 +13,7 @@ export const messages = {
   resume: 'resume',
   /** Signal: a newer run in the same browser takes this one's place. */
   replace: 'replace',
-  /** Signal: the user's sessions have been ended, and a pause ends with them. */
+  /** Signal: the user's sessions have been ended, and the pause with this turn ends with them. */
   dismiss: 'dismiss',
   /** Signal: the wait with this id has been answered. The answer itself is in MongoDB. */
   answer: 'answer',

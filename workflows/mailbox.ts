@@ -19,7 +19,9 @@ export class Mailbox {
 
   constructor(run: Addressee) {
     setHandler(defineSignal<[browser: unknown]>(messages.replace), (browser) => run.onReplace(browser));
-    setHandler(defineSignal(messages.dismiss), () => run.onDismiss());
+    setHandler(defineSignal<[turn: unknown]>(messages.dismiss), (turn) => {
+      if ((turn ?? this.turn) === this.turn) run.onDismiss();
+    });
     setHandler(defineSignal<[Resume | null]>(messages.resume), (resume) => {
       // A signal typed into the UI is not encrypted, so the codec has made it null.
       if (!resume?.visit || resume.turn < this.turn || this.#resumes.has(resume.turn)) return;

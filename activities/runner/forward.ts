@@ -2,6 +2,7 @@
 import { containForeignProof } from '../../src/accounts/links/foreign-proof.js';
 import { assertStillFound } from '../../src/accounts/links/owners.js';
 import { detourToFactor, owesFactor } from '../../src/accounts/proofs/demanding.js';
+import { noteGoingOn } from '../../src/accounts/sessions/pauses.js';
 import { catchUp, identityToLink } from '../../src/accounts/sign-ups/catching-up.js';
 import { admitToStep, isStillRunsUser } from '../../src/accounts/steps.js';
 import { type Course, notThroughYet } from '../../src/accounts/waits/following.js';
@@ -26,6 +27,7 @@ export function forward(step: AnyStep, handover: Handover): Work {
   return async (name, opened, enterApp) => {
     const { call, run, privateState } = opened;
     if (call.wasReset) throw new AuthError('already_used', 'A run that was reset runs no steps.');
+    noteGoingOn(opened);
     const context = await withBackend(opened);
     const handed = handover.take(run, call.sequence);
     const args = await argumentsFor(name, context, handed);

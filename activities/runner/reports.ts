@@ -3,6 +3,7 @@
 import { containForeignProof } from '../../src/accounts/links/foreign-proof.js';
 import { acceptOwnChanges } from '../../src/accounts/links/owners.js';
 import { detourToFactor, owesFactor } from '../../src/accounts/proofs/demanding.js';
+import { notePause } from '../../src/accounts/sessions/pauses.js';
 import { identityToLink, isOvertaken, signedUpMeanwhile } from '../../src/accounts/sign-ups/catching-up.js';
 import { admitGivenUser } from '../../src/accounts/steps.js';
 import { closeDeadWait, openWait, type WantedWait } from '../../src/accounts/waits/opening.js';
@@ -43,7 +44,8 @@ export async function reportOf(
   assertFits(`The step ${step}`, [{ ...state, response: undefined }, session.changes]);
   assertFits(`The step ${step}`, [state.response, privateState], limits.providerDataBytes);
   const idleMs = wanted?.ttlMs ?? (response && call.pauseMs);
-  if (idleMs && args.user) await storage.idleRuns.note(String(args.user._id), run, idleMs);
+  if (idleMs && args.user) await storage.idleRuns.note(String(args.user._id), run, call.turn, idleMs);
+  if (idleMs && !wanted) notePause(context);
   const wait = wanted && (await openWait(step, wanted, args, context));
   if (privateState.reservation && !wait) {
     if (idleMs) await storage.reservations.standAside(run, idleMs);

@@ -1,6 +1,6 @@
 // The steps that ask whether it is really the user. No pipeline lists them.
 
-import { mayOweEnrolment, owesEnrolment, owesFactor } from '../../src/accounts/proofs/demanding.js';
+import { mayOweEnrolment, owesEnrolment, owesFactor, takeReceipt } from '../../src/accounts/proofs/demanding.js';
 import { checkIdentity, checkMailbox } from '../../src/accounts/proofs/ways.js';
 import { minute } from '../../src/base/limits.js';
 import { proofMail } from '../../src/mail/contents.js';
@@ -18,7 +18,7 @@ import { awaitLink, mailing } from './mailed-links.js';
 export const secondFactor = builtIn(
   secondFactorStep,
   async ({ user, strategy }: StepArguments, context): Promise<Response | undefined> => {
-    if (context.call.resumed) context.privateState.givenFactorId = context.call.visit.receipt;
+    if (user && context.call.resumed) await takeReceipt(user, context);
     const isOwed = owesFactor(user, context) || (await owesEnrolment(user, context));
     return isOwed ? toPage(strategy, 'second-factor') : undefined;
   },

@@ -19,6 +19,8 @@ export interface AccountRecord {
   sessionsEndedAt?: Date;
   /** The one session that was spared then. */
   sparedSession?: string;
+  /** When the user's paused runs were last ended, and the one that was spared. */
+  pausesEnded?: { at: Date; sparedRun: string };
   /** Format 1 sessions, which have no record, no longer count. */
   unrecordedSessionsEnded?: boolean;
   secondFactor?: SecondFactor;
@@ -113,6 +115,15 @@ export class Accounts {
       $max: { sessionsEndedAt: new Date() },
     };
     await this.#accounts.updateOne({ _id: userId }, update, { upsert: true });
+  }
+
+  /** Ends the runs that stand in a pause now, but for `sparedRun`. Each finds that out when it goes on. */
+  async endPauses(userId: string, sparedRun = ''): Promise<void> {
+    await this.#accounts.updateOne(
+      { _id: userId },
+      { $set: { pausesEnded: { at: new Date(), sparedRun } } },
+      { upsert: true },
+    );
   }
 
   /** Locks a user out, and forgets all else of them. It says no if their id has passed to another user. */

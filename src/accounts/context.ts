@@ -30,6 +30,8 @@ export interface PrivateState {
   tokens?: Tokens;
   /** The user whom the gate has let into the run, which holder of that id they are, and the second factor that they have. */
   user?: { id: string; generation: number; factorId?: string | undefined };
+  /** When the run stood in the pauses that have yet to be held against its user's record. */
+  paused?: { from: number; until?: number } | undefined;
   /** The user whose fresh session began the run. */
   loggedInAs?: string | undefined;
   /** The second factor that the person has given in this run. */

@@ -6,6 +6,7 @@ import type { User } from '../pipeline/documents.js';
 import { identityIfKnown } from '../users/identity.js';
 import type { Admission, Want } from './admission.js';
 import type { InBackendRun, InRun } from './context.js';
+import { assertPauseStands } from './sessions/pauses.js';
 import { type Asker, accountOf, admit, factorOf, isPermitted, refusalOf } from './standing.js';
 
 /** Asks for the run's user, who must be the same holder of their id that the run first met. */
@@ -15,15 +16,14 @@ export async function admitInRun<Wanted extends Want>(
   context: InRun,
 ): Promise<Admission<Wanted>> {
   const admission = await admit(context.storage, user._id, want, { ...askerOf(user._id, context), user });
-  noteUser(admission, context);
+  takeUser(admission, context);
   return admission;
 }
 
 /** Asks before a step. A user whom a step has made and not saved may have no id yet, and then has no records. */
 export async function admitToStep(user: User | undefined, want: 'step' | 'background', context: InRun): Promise<void> {
   if (user?._id === undefined) return;
-  const account = await admitInRun(user, want, context);
-  if (await wasDismissed(account, context)) throw new AuthError('cancelled', "The user's sessions were ended.");
+  await admitInRun(user, want, context);
   if (await hasLostSignUp(context)) throw new AuthError('account_changed', 'MongoDB has lost the sign-up.');
 }
 
@@ -33,7 +33,7 @@ export async function admitGivenUser(args: StepArguments, context: InBackendRun)
   const { user } = args;
   if (user?._id === undefined || privateState.user?.id === String(user._id)) return;
   const account = await accountOf(storage, user._id, 'step', { user });
-  if (isPermitted(account, 'step', run)) return noteUser(account, context);
+  if (isPermitted(account, 'step', run)) return takeUser(account, context);
   const isOwnSignUp = isDeepStrictEqual(account.signUp?.identity, identityIfKnown(args, backend));
   if (account.standing !== 'signing_up' || !isOwnSignUp) throw refusalOf(account, { run });
   // An app's step has found the person's own half-made user. `create_user` joins that sign-up, and skips none of it.
@@ -61,15 +61,10 @@ export function askerOf(userId: unknown, { run, privateState: { user: met } }: I
   return { run, generation: met?.id === String(userId) ? met.generation : undefined };
 }
 
-function noteUser(account: Admission<Want>, { privateState, settings }: InRun): void {
-  const { user, generation } = account;
+function takeUser(account: Admission<Want>, context: InRun): void {
+  const [{ user, generation }, { privateState, settings }] = [account, context];
+  assertPauseStands(account, context);
   privateState.user = { id: String(user._id), generation, factorId: factorOf(account, settings)?.id };
-}
-
-/** Whether `endSessions` has ended the pause that this call resumes. */
-async function wasDismissed({ user, record }: Admission<Want>, { storage, call, run }: InRun): Promise<boolean> {
-  const mayHaveBeen = call.resumed && Date.now() - Number(record?.sessionsEndedAt) < Number(call.pauseMs);
-  return mayHaveBeen && storage.idleRuns.isDismissed(String(user._id), run);
 }
 
 /** A restored backup takes a half-made user away without a trace, so the count of their id's holders misses the next one. */

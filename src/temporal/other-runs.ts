@@ -1,6 +1,6 @@
 // What a step can learn of other runs, and do to them. A web process loads the steps too, so the SDK is imported late.
 import type { WorkflowHandle } from '@temporalio/client';
-import { applyChanges, type RunInput, type StepReport } from '../../workflows/contract.js';
+import { applyChanges, messages, type RunInput, type StepReport } from '../../workflows/contract.js';
 import { hasCode } from '../base/errors.js';
 import type { Keyring } from '../base/keyring.js';
 import { within } from '../base/time.js';
@@ -22,6 +22,11 @@ export async function cancel(run: string, patienceMs: number): Promise<void> {
     await handle.cancel();
     await within(patienceMs, handle.result(), () => new Error('slow')).catch(() => undefined);
   });
+}
+
+/** Tells a paused run to undo itself, and returns at once. */
+export function dismiss(run: string, turn: number | undefined): void {
+  ask(run, (handle) => handle.signal(messages.dismiss, turn)).catch(() => undefined);
 }
 
 /** Reads a run's memory back from its history. That takes no worker, and works for a run that was terminated too. */

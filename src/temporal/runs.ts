@@ -111,8 +111,8 @@ export class Runs {
   }
 
   /** Tells a paused run to undo itself, and returns at once. */
-  dismiss(id: string): void {
-    this.#signal(id, messages.dismiss, undefined, Date.now() + this.settings.responseTimeout).catch(() => undefined);
+  dismiss(id: string, turn: number | undefined): void {
+    this.#signal(id, messages.dismiss, turn, Date.now() + this.settings.responseTimeout).catch(() => undefined);
   }
 
   /** The fate of each of these runs that is not running. */

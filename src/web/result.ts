@@ -29,7 +29,7 @@ export type RunResult = { ticket: RunTicket; session: Changes } & (
       proof?: Proof | undefined;
       userId?: string;
       isNew: boolean;
-      recoveryCodes?: string[];
+      recoveryCodes?: string[] | undefined;
     }
   /** A login is done, and `location` takes its code to the front end. The browser gets no session. */
   | { kind: 'codeIssued'; location: string }

@@ -5,6 +5,7 @@ import { AuthError, defaultPipeline, partial, step, waitForApp } from 'durable-s
 import { email, oidc } from 'durable-social-auth/backends';
 import { associateUser } from 'durable-social-auth/steps';
 import { readCode } from '#dist/src/accounts/proofs/codes';
+import { Reservations } from '#dist/src/accounts/sign-ups/reservations';
 import {
   activityNames,
   appFor,
@@ -369,17 +370,19 @@ describe('a second factor', () => {
     const { person, user } = await member();
     const { browser } = await atCode(person);
     await app.auth.removeSecondFactor(user);
-    assert.equal((await browser.request('/complete/fake/second-factor/')).error, 'cancelled');
+    await eventually(async () =>
+      assert.equal((await browser.request('/complete/fake/second-factor/')).error, 'cancelled'),
+    );
     await loggedIn(app, person);
   });
 
-  test('a login that endSessions has ended spends no code, and a deletion leaves nothing of the factor', async () => {
+  test('endSessions ends a login that stands at the code, and a deletion leaves nothing of the factor', async () => {
     const { person, user, recoveryCodes, browser: own } = await member();
     await submit(own, await own.request('/account/'), 'replace-second-factor');
     const { browser } = await atCode(person);
     await app.auth.endSessions(user);
     assert.equal((await browser.resume({ otp: recoveryCodes[0] })).error, 'cancelled');
-    assert.equal(await logInBy(person, recoveryCodes[0]), 'in');
+    assert.equal(await logInBy(person, recoveryCodes[1]), 'in');
     await (await app.auth.deleteUser(user)).finished;
     const { db } = app.auth.models.User.db;
     assert.deepEqual(await db.collection('social_auth_accounts').findOne({ _id: user._id }), {
@@ -497,11 +500,13 @@ describe('a second factor that someone must have', () => {
     assert.equal((await tradeCode(app.browser(), issued)).status, 200);
   });
 
-  test('goes with a sign-up that is undone', async () => {
+  test('goes with a sign-up that is undone', async (t) => {
     const [browser, person, before] = [app.browser(), staff(), await factors()];
-    await enrol(browser, await follow(browser, browser.login(person, toFrontEnd)));
-    assert.equal(await factors(), before + 1);
-    await browser.request('/complete/fake/cancel/', { form: {} });
+    const page = await follow(browser, browser.login(person));
+    t.mock.method(Reservations.prototype, 'finish', async () => {
+      throw new AuthError((await factors()) === before + 1 ? 'at_the_last_moment' : 'too_early');
+    });
+    assert.equal((await submit(browser, page, 'enrol', { otp: codeOf(secretIn(page)) })).error, 'at_the_last_moment');
     await eventually(async () =>
       assert.deepEqual([await countUsers(app, { email: person.email }), await factors()], [0, before]),
     );

@@ -7,29 +7,22 @@ export class IdleRuns {
   readonly #records;
 
   constructor(db: mongo.Db) {
-    this.#records = expiringRecords<{ run: string; user: string; isDismissed?: true }>(db);
+    this.#records = expiringRecords<{ run: string; user: string; turn?: number }>(db);
   }
 
-  async note(user: string, run: string, ms: number): Promise<void> {
-    const update = { $set: { run, user }, $max: { expiresAt: fromNow(ms) } };
+  async note(user: string, run: string, turn: number, ms: number): Promise<void> {
+    const update = { $set: { run, user, turn }, $max: { expiresAt: fromNow(ms) } };
     await this.#records.updateOne({ _id: `idle:${user}:${run}` }, update, { upsert: true });
   }
 
   /** Some may have ended since. */
   async of(user: string): Promise<string[]> {
-    return (await this.#records.find(filterFor(user)).toArray()).map(({ run }) => run);
+    return (await this.withTurns(user)).map(({ run }) => run);
   }
 
-  /** Keeps a user's runs from being resumed, but for `spared`. Gives those that could be until now. */
-  async dismiss(user: string, spared = ''): Promise<string[]> {
-    const filter = { ...filterFor(user), run: { $ne: spared }, isDismissed: { $exists: false } };
-    const runs = (await this.#records.find(filter).toArray()).map(({ run }) => run);
-    if (runs.length > 0) await this.#records.updateMany(filter, { $set: { isDismissed: true } });
-    return runs;
-  }
-
-  async isDismissed(user: string, run: string): Promise<boolean> {
-    return (await this.#records.findOne({ _id: `idle:${user}:${run}`, isDismissed: true })) !== null;
+  /** The same, each with the turn of its latest pause. Format 2 noted none. */
+  withTurns(user: string): Promise<{ run: string; turn?: number }[]> {
+    return this.#records.find(filterFor(user)).toArray();
   }
 
   /** Forgets one of a user's runs, or all of them. */

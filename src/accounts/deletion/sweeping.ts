@@ -85,12 +85,7 @@ export async function clearReusedId(storage: Storage, userId: string): Promise<v
 }
 
 async function forgetRecords({ sessions, waits, idleRuns, factors }: Storage, user: string): Promise<void> {
-  await Promise.all([
-    sessions.remove({ user }),
-    waits.forgetUser(user),
-    idleRuns.forget(user),
-    factors.withdrawOffers(user),
-  ]);
+  await Promise.all([sessions.remove({ user }), waits.forgetUser(user), idleRuns.forget(user), factors.forget(user)]);
 }
 
 async function addressOf(userId: string, { storage: { users }, settings }: InRun): Promise<unknown> {

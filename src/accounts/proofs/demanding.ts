@@ -2,15 +2,17 @@
 import { type StepReport, secondFactorStep } from '../../../workflows/contract.js';
 import { AuthError } from '../../base/errors.js';
 import type { User } from '../../pipeline/documents.js';
+import { dismiss } from '../../temporal/other-runs.js';
 import type { Account } from '../admission.js';
 import type { InRun } from '../context.js';
-import { accountOf, factorOf, mustEnrol } from '../standing.js';
-import { askerOf } from '../steps.js';
+import { accountOf, factorOf, isPermitted, lacksFactor, mustEnrol } from '../standing.js';
+import { admitInRun, askerOf } from '../steps.js';
+import { installFactor } from './second-factor.js';
 
 /** Whether the run's user had a factor when the gate was last asked, and has yet to give it. */
 export function owesFactor(user: User | undefined, context: InRun): boolean {
   const { user: met } = context.privateState;
-  return met?.id === String(user?._id) && isOwed(met.id, met.factorId, context);
+  return met?.id === String(user?._id) && isOwed(met.factorId, context);
 }
 
 /** Has the run stop for the factor. One that has no browser left, or began before the setting was on, cannot. */
@@ -20,16 +22,31 @@ export function detourToFactor({ call }: InRun, comesBack: boolean): StepReport[
 }
 
 /** The last look, as a link becomes final: one step can find a user, link them and end the run. */
-export function assertNoFactorOwed({ user, record }: Account, context: InRun): void {
-  if (isOwed(String(user?._id), factorOf({ record }, context.settings)?.id, context))
-    throw new AuthError('second_factor_required');
+export function assertNoFactorOwed(account: Account, context: InRun): void {
+  if (isOwed(factorOf(account, context.settings)?.id, context)) throw new AuthError('second_factor_required');
+}
+
+/**
+ * Takes the web process's word that a code was right. If that was a new app's, the run installs it, and not the web
+ * process: only the run knows that its login still leads to this user.
+ */
+export async function takeReceipt(user: User, context: InRun): Promise<void> {
+  const { storage, privateState, settings, call, run } = context;
+  privateState.givenFactorId = call.visit.receipt;
+  const handed = await storage.factors.handedTo(String(user._id), run);
+  if (!handed || handed.factor.id !== call.visit.receipt) return;
+  const account = await accountOf(storage, user._id, 'session', askerOf(user._id, context));
+  const hasAnother = lacksFactor(account, settings, handed.factor.id);
+  if (account.isBarred || hasAnother || !isPermitted(account, 'step', run)) return;
+  await installFactor({ ...context, runs: { dismiss } }, account, handed, run);
+  await admitInRun(user, 'step', context);
 }
 
 /** Whether the run would have its user add an app, if the app's function said that they must. */
 export function mayOweEnrolment(user: User | undefined, context: InRun): user is User {
   const { settings, call, privateState } = context;
   const isAsked = typeof settings.secondFactor === 'function' && call.visit.browser !== '';
-  return isAsked && user !== undefined && !privateState.user?.factorId && isLoggingIn(String(user._id), context);
+  return isAsked && user !== undefined && !privateState.user?.factorId && privateState.loggedInAs !== String(user._id);
 }
 
 /** Whether it does. Someone who may not log in is not let near the account. */
@@ -38,11 +55,7 @@ export async function owesEnrolment(user: User | undefined, context: InRun): Pro
   return !(await accountOf(context.storage, user._id, 'session', askerOf(user._id, context))).isBarred;
 }
 
-function isOwed(userId: string, factorId: string | undefined, context: InRun): boolean {
-  return factorId !== undefined && factorId !== context.privateState.givenFactorId && isLoggingIn(userId, context);
-}
-
-/** Any other run is for someone who is logged in, and the web process has checked that their session is fresh. */
-function isLoggingIn(userId: string, { call, privateState }: InRun): boolean {
-  return call.context.kind === 'authenticate' && privateState.loggedInAs !== userId;
+/** Only a login or a linking lets an identity in. A linking begins with the factor that its fresh session's user had. */
+function isOwed(factorId: string | undefined, { call, privateState }: InRun): boolean {
+  return call.context.kind === 'authenticate' && factorId !== undefined && factorId !== privateState.givenFactorId;
 }

@@ -11,6 +11,14 @@ import { accountRecords, filterFor, type Holder, type SecondFactor } from '../ac
 const periodsKept = 6;
 const offerLifeMs = hour;
 
+/** A factor whose app has shown a right code, and that is not its user's yet. Its secret is in the clear. */
+export interface NewFactor {
+  factor: Omit<SecondFactor, 'since'>;
+  recoveryCodes: string[];
+  /** The session of the browser that adds it. */
+  sparedSession: string | undefined;
+}
+
 /** Second factors. Each is in its user's account record, which the gate reads anyway, and which a deletion empties. */
 export class Factors {
   readonly #accounts;
@@ -25,28 +33,40 @@ export class Factors {
   }
 
   /** The secret that is on offer to one session or run: `fresh`, unless it has one. A reload then shows the same. */
-  async offer(user: string, to: string, fresh: string): Promise<string> {
-    const offer = await this.#offers.findOneAndUpdate(
-      { _id: `offer:${user}:${digest(to)}` },
-      { $setOnInsert: { user, value: this.keyring.seal('ledger', fresh) }, $set: { expiresAt: fromNow(offerLifeMs) } },
-      { upsert: true, returnDocument: 'after' },
-    );
-    return this.keyring.open('ledger', String(offer?.value));
+  offer(user: string, to: string, fresh: string): Promise<string> {
+    return this.#keepFirst(`offer:${user}:${digest(to)}`, user, fresh);
   }
 
-  /** Withdraws every offer to a user. A semicolon sorts right after a colon, so this is a range of the `_id` index. */
-  async withdrawOffers(user: string): Promise<void> {
-    await this.#offers.deleteMany({ _id: { $gt: `offer:${user}:`, $lt: `offer:${user};` }, user });
+  /** Keeps a new factor for a run to install, unless it has one. So a form that is sent twice shows the same codes. */
+  handToRun(user: string, run: string, fresh: NewFactor): Promise<NewFactor> {
+    return this.#keepFirst(`new-factor:${user}:${run}`, user, fresh);
+  }
+
+  async handedTo(user: string, run: string): Promise<NewFactor | undefined> {
+    const kept = await this.#offers.findOne({ _id: `new-factor:${user}:${run}` });
+    return kept ? this.keyring.open('ledger', kept.value) : undefined;
+  }
+
+  /** Forgets a user's records of these kinds. A semicolon sorts right after a colon, so each is a range of the `_id` index. */
+  async forget(user: string, kinds: ('offer' | 'new-factor')[] = ['offer', 'new-factor']): Promise<void> {
+    for (const kind of kinds)
+      await this.#offers.deleteMany({ _id: { $gt: `${kind}:${user}:`, $lt: `${kind}:${user};` }, user });
   }
 
   /** Stores a factor. It says no if the user is being deleted, or has another than the one that this `replaces`. */
-  async add(holder: Holder, { secret, ...factor }: SecondFactor, replaces: string | undefined): Promise<boolean> {
+  async add(
+    holder: Holder,
+    { secret, ...factor }: NewFactor['factor'],
+    replaces: string | undefined,
+  ): Promise<boolean> {
     const filter = {
       ...filterFor(holder),
       deletion: { $exists: false },
       'secondFactor.id': replaces ?? { $exists: false },
     };
-    const update = { $set: { secondFactor: { ...factor, secret: this.keyring.seal('second-factor', secret) } } };
+    const update = {
+      $set: { secondFactor: { ...factor, since: new Date(), secret: this.keyring.seal('second-factor', secret) } },
+    };
     return this.#accounts.updateOne(filter, update, { upsert: !replaces }).then(
       ({ matchedCount, upsertedCount }) => matchedCount + upsertedCount === 1,
       (error) => (hasCode(error, 11000) ? false : Promise.reject(error)),
@@ -77,7 +97,16 @@ export class Factors {
   /** Removes a user's factor, and what is on offer to them. */
   async remove(user: string): Promise<void> {
     await this.#accounts.updateOne({ _id: user }, { $unset: { secondFactor: 1 } });
-    await this.withdrawOffers(user);
+    await this.forget(user);
+  }
+
+  async #keepFirst<Value>(_id: string, user: string, fresh: Value): Promise<Value> {
+    const update = {
+      $setOnInsert: { user, value: this.keyring.seal('ledger', fresh) },
+      $set: { expiresAt: fromNow(offerLifeMs) },
+    };
+    const kept = await this.#offers.findOneAndUpdate({ _id }, update, { upsert: true, returnDocument: 'after' });
+    return this.keyring.open('ledger', String(kept?.value));
   }
 
   async #change(_id: string, factorId: string, condition: object, update: object): Promise<boolean> {

@@ -1,21 +1,21 @@
-// Enrolling an authenticator app, checking its codes, and removing it. All of this happens in the web process.
+// Adding an authenticator app, checking its codes, and removing it.
 import { AuthError } from '../../base/errors.js';
 import { randomToken } from '../../base/secrets.js';
 import type { SecondFactor } from '../account-records.js';
 import type { Admission, Want } from '../admission.js';
-import { endPausedRuns, endSessions, type SessionServices, type Spared } from '../sessions/lifecycle.js';
+import { endSessions, type SessionServices } from '../sessions/lifecycle.js';
+import { endPausedRuns } from '../sessions/pauses.js';
+import { factorOf } from '../standing.js';
 import type { Storage } from '../storage.js';
 import { hashRecoveryCode, newRecoveryCodes, newSecret, periodOf, readCode } from './codes.js';
+import type { NewFactor } from './factor-records.js';
 import { attempt } from './failures.js';
 
 /** Who is adding an app. */
 export interface Enrolling {
   account: Admission<Want>;
-  /** The session or the pause that the secret is for. */
+  /** The session or the run that the secret is for. */
   offeredTo: string;
-  /** The id of the factor that the new one is to take the place of. */
-  replaces?: string | undefined;
-  spared: Spared;
 }
 
 /** The secret for an app to scan. */
@@ -23,24 +23,42 @@ export async function offerSecret({ factors }: Storage, { account, offeredTo }: 
   return factors.offer(String(account.user._id), offeredTo, await newSecret());
 }
 
-/** Makes the offered secret the user's factor, if the code shows that an app has it, and ends their other sessions. */
-export async function enrol(
-  services: SessionServices,
+/** Makes a factor of the offered secret, if the code shows that an app has it. Nothing changes for the user yet. */
+export async function newFactor(
+  storage: Storage,
   enrolling: Enrolling,
   typed: unknown,
-): Promise<{ factorId: string; recoveryCodes: string[] }> {
-  const [{ storage }, { account, offeredTo, replaces, spared }] = [services, enrolling];
+  sparedSession: string | undefined,
+): Promise<NewFactor> {
   const [secret, code] = [await offerSecret(storage, enrolling), readCode(typed)];
   const period = code && (await periodOf(secret, code));
   if (period === undefined) throw new AuthError('wrong_code');
-
-  const [id, userId] = [randomToken(), String(account.user._id)];
+  const id = randomToken();
   const { shown, hashes } = newRecoveryCodes(id);
-  const factor = { id, secret, since: new Date(), usedPeriods: [period], recoveryHashes: hashes, spentOn: offeredTo };
-  if (!(await storage.factors.add({ userId, generation: account.generation }, factor, replaces)))
+  return { factor: { id, secret, usedPeriods: [period], recoveryHashes: hashes }, recoveryCodes: shown, sparedSession };
+}
+
+/** Puts a new factor in the place of the one that the account was seen with, if any. It is safe to repeat. */
+export async function installFactor(
+  services: SessionServices,
+  account: Admission<Want>,
+  { factor, sparedSession }: NewFactor,
+  sparedRun: string | undefined,
+): Promise<void> {
+  const [{ factors }, userId, earlier] = [
+    services.storage,
+    String(account.user._id),
+    factorOf(account, services.settings),
+  ];
+  const endOthers = () => endSessions(services, userId, { except: { session: sparedSession, run: sparedRun } });
+  // Before, so that a failure cannot leave the factor beside older sessions. And after, for one that began in between.
+  await endOthers();
+  if (
+    earlier?.id !== factor.id &&
+    !(await factors.add({ userId, generation: account.generation }, factor, earlier?.id))
+  )
     throw new AuthError('account_changed', "The user's second factor has changed meanwhile.");
-  await Promise.all([endSessions(services, userId, { except: spared }), storage.factors.withdrawOffers(userId)]);
-  return { factorId: id, recoveryCodes: shown };
+  await Promise.all([endOthers(), factors.forget(userId, ['offer'])]);
 }
 
 /** Spends a code or a recovery code, or throws. `pause` names the login's pause that it answers, if it does. */

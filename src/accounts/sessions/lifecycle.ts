@@ -5,11 +5,11 @@ import type { Backend } from '../../backends/backend.js';
 import { AuthError } from '../../base/errors.js';
 import { digest, randomToken } from '../../base/secrets.js';
 import type { User } from '../../pipeline/documents.js';
-import type { Runs } from '../../temporal/runs.js';
 import type { Account } from '../admission.js';
 import type { AccountServices } from '../context.js';
 import { accountOf, admit, hasLeftSince, isPermitted, lacksFactor, needsFactor, refusalOf } from '../standing.js';
 import type { Storage } from '../storage.js';
+import { type Dismisser, endPausedRuns } from './pauses.js';
 import { adoptedPrefix, type Liveness, type Login, type Sessions, type Sighting } from './records.js';
 
 /** One of a user's sessions. */
@@ -44,15 +44,10 @@ export interface Spared {
   run?: string | undefined;
 }
 
-/** What a web process ends sessions with. */
-export type SessionServices = AccountServices & { runs: Pick<Runs, 'dismiss'> };
+/** What sessions are ended with. */
+export type SessionServices = AccountServices & { runs: Dismisser };
 
-/** Two requests that collect one run share a record, and so end together. */
-export function sessionIdOf(run: string): string {
-  return digest('session', run).slice(0, 32);
-}
-
-/** The session that a finished run gives. */
+/** The session that a finished run gives. Two requests that collect one run share a record, and so end together. */
 export async function sessionOfRun(
   { storage, settings }: AccountServices,
   run: string,
@@ -66,7 +61,7 @@ export async function sessionOfRun(
     throw new AuthError('second_factor_required', 'The user has enrolled since the run met them.');
   const atProvider = providerSession ? providerKeys(backend, providerSession) : [];
   const keys = [...subject.split('.').filter(Boolean), ...atProvider];
-  const id = sessionIdOf(run);
+  const id = digest('session', run).slice(0, 32);
   return {
     id,
     user: admission.user,
@@ -85,7 +80,8 @@ export async function sessionOfRun(
         storage.accounts.find(userId),
         providerSession && storage.providerLogouts.hasAny(atProvider, providerSession.at),
       ]);
-      const isEnded = Number(record?.sessionsEndedAt) >= at && record?.sparedSession !== id;
+      const isSpared = record?.sparedSession === id || record?.pausesEnded?.sparedRun === run;
+      const isEnded = Number(record?.sessionsEndedAt) >= at && !isSpared;
       return (
         isEnded ||
         isEndedAtProvider === true ||
@@ -178,11 +174,6 @@ export async function endSessions(
   }
   const _id = { $ne: except.session ?? '', ...(id !== undefined && { $eq: String(id) }) };
   await endMatching(storage, { user, _id });
-}
-
-/** The mark in MongoDB is what stops a run, so Temporal may be down. The signal only has it undo itself sooner. */
-export async function endPausedRuns({ storage, runs }: SessionServices, user: string, spared?: string): Promise<void> {
-  for (const run of await storage.idleRuns.dismiss(user, spared)) runs.dismiss(run);
 }
 
 /** Ends the sessions that a provider's logout token is about. A bad one ends nothing. */

@@ -2,7 +2,8 @@
 import type { Admission } from '../../accounts/admission.js';
 import {
   type Enrolling,
-  enrol,
+  installFactor,
+  newFactor,
   offerSecret,
   removeSecondFactor,
   renewRecoveryCodes,
@@ -62,7 +63,7 @@ export function enrolOwnFactor(request: RouteRequest, browser: Browser, site: Si
     // A form that was sent twice, or left open, must not replace a factor that it knew nothing of.
     if (replaces !== request.data.replaces)
       return { kind: 'doneEarlier', location: backUrl, userId: String(browser.userId) };
-    const enrolling = { ...enrollingOf(browser, account), replaces };
+    const enrolling = enrollingOf(browser, account);
     const page = async (badInput?: BadInput): Promise<Result> => {
       const enrolment = await enrolmentFor(request, browser, site, enrolling);
       return {
@@ -73,10 +74,14 @@ export function enrolOwnFactor(request: RouteRequest, browser: Browser, site: Si
       };
     };
     if (request.data.otp === undefined) return page();
-    return promptly(enrol(site, enrolling, request.data.otp)).then(
-      ({ recoveryCodes }) => codesPage(recoveryCodes, backUrl),
-      (error) => page(badInputOf(error, request.language)),
-    );
+    try {
+      const spared = ownOf(browser);
+      const made = await promptly(newFactor(site.storage, enrolling, request.data.otp, spared.session));
+      await promptly(installFactor(site, account, made, spared.run));
+      return codesPage(made.recoveryCodes, backUrl);
+    } catch (error) {
+      return page(badInputOf(error, request.language));
+    }
   });
 }
 
@@ -115,7 +120,7 @@ function accountOfBrowser({ user }: Browser, { storage }: Site): Promise<Admissi
 
 /** A session that lives in its cookie, and is the app's own, has no key. Its proof's time then stands for it. */
 function enrollingOf(browser: Browser, account: Admission<'session'>): Enrolling {
-  return { account, offeredTo: browser.session.key ?? String(browser.session.provenAt), spared: ownOf(browser) };
+  return { account, offeredTo: browser.session.key ?? String(browser.session.provenAt) };
 }
 
 async function enrolmentFor(
@@ -124,7 +129,12 @@ async function enrolmentFor(
   site: Site,
   enrolling: Enrolling,
 ): Promise<Enrolment> {
-  const form = markedForm(request, browser, path, defined({ replaces: enrolling.replaces }));
+  const form = markedForm(
+    request,
+    browser,
+    path,
+    defined({ replaces: factorOf(enrolling.account, site.settings)?.id }),
+  );
   const secret = await promptly(offerSecret(site.storage, enrolling));
   return enrolmentOf(site.settings, request.baseUrl, enrolling.account.user, secret, form);
 }

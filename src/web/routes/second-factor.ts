@@ -1,7 +1,7 @@
 // A login's pause at `second_factor`. The code is checked here, and the run is sent only a receipt.
+import type { SecondFactor } from '../../accounts/account-records.js';
 import type { Admission } from '../../accounts/admission.js';
-import { type Enrolling, enrol, offerSecret, spendCode } from '../../accounts/proofs/second-factor.js';
-import { sessionIdOf } from '../../accounts/sessions/lifecycle.js';
+import { type Enrolling, newFactor, offerSecret, spendCode } from '../../accounts/proofs/second-factor.js';
 import { admitToFactor, factorOf } from '../../accounts/standing.js';
 import { AuthError } from '../../base/errors.js';
 import type { Language } from '../../messages/language.js';
@@ -25,6 +25,9 @@ interface Asking extends Enrolling {
   language: Language;
 }
 
+/** Sends the run a receipt. */
+type Resume = (factorId: string) => Promise<Result>;
+
 /** `GET /complete/<backend>/second-factor/`: the form for a code, or for adding an app. */
 export async function secondFactorPage(request: RouteRequest, browser: Browser, site: Site): Promise<Result> {
   const backend = await requestedBackend(request, site);
@@ -36,7 +39,7 @@ export async function secondFactorPage(request: RouteRequest, browser: Browser, 
 }
 
 /** `/complete/<backend>/` during that pause. */
-export function answerSecondFactor(
+export async function answerSecondFactor(
   request: RouteRequest,
   browser: Browser,
   site: Site,
@@ -45,27 +48,56 @@ export function answerSecondFactor(
   refuseUnreadBody(request);
   const typed = request.method === 'POST' && isForPause(request, ticket) ? request.data.otp : undefined;
   const resume = (receipt: string) => signalRun({ ...request, data: {} }, browser, site, ticket, { receipt });
-
-  return whileAsking(request, browser, site, ticket, async (asking) => {
-    const { account, offeredTo: pause, paused } = asking;
-    const factor = factorOf(account, site.settings);
-    if (factor?.spentOn === pause) return resume(factor.id);
-    if (typed === undefined) return paused;
-    try {
-      if (factor)
-        return await promptly(spendCode(site.storage, account, factor, typed, pause)).then(() => resume(factor.id));
-      const { factorId, recoveryCodes } = await promptly(enrol(site, asking, typed));
-      // A front end's login code would expire while the person writes these down, so its run goes on afterwards.
-      const result = paused.ticket.frontEnd ? undefined : await resume(factorId);
-      if (result?.kind === 'done') return { ...result, recoveryCodes };
-      return { kind: 'page', page: 'recoveryCodes', props: { recoveryCodes, continueUrl: paused.resumeUrl } };
-    } catch (error) {
-      return formPage(request, site, asking, badInputOf(error, asking.language));
-    }
+  const result = await whileAsking(request, browser, site, ticket, async (asking) => {
+    const factor = factorOf(asking.account, site.settings);
+    const answering = factor
+      ? giveCode(site, asking, factor, typed, resume)
+      : addApp(browser, site, asking, typed, resume);
+    return answering.catch((error) => formPage(request, site, asking, badInputOf(error, asking.language)));
   });
+  if (result.kind !== 'done' || typed === undefined) return result;
+
+  // Looked up here, so that a form which is sent again, after a failure or by a double click, still shows them.
+  const handed = await promptly(site.storage.factors.handedTo(String(result.userId), ticket.run));
+  return { ...result, recoveryCodes: handed?.factor.id === result.login?.factorId ? handed?.recoveryCodes : undefined };
 }
 
-/** A ticket may outlive its pause, so the run is asked. No code is spent, and no app is added, for one that is over. */
+async function giveCode(
+  { storage }: Site,
+  { account, paused }: Asking,
+  factor: SecondFactor,
+  typed: unknown,
+  resume: Resume,
+): Promise<Result> {
+  const pause = paused.pause.partial_token;
+  if (factor.spentOn === pause) return resume(factor.id);
+  if (typed === undefined) return paused;
+  await promptly(spendCode(storage, account, factor, typed, pause));
+  return resume(factor.id);
+}
+
+async function addApp(
+  { session }: Browser,
+  { storage }: Site,
+  asking: Asking,
+  typed: unknown,
+  resume: Resume,
+): Promise<Result> {
+  const [{ paused }, userId] = [asking, String(asking.account.user._id)];
+  const { run, frontEnd } = paused.ticket;
+  if (typed === undefined) {
+    const handed = await promptly(storage.factors.handedTo(userId, run));
+    return handed ? resume(handed.factor.id) : paused;
+  }
+  const made = await promptly(newFactor(storage, asking, typed, session.key));
+  const { factor, recoveryCodes } = await promptly(storage.factors.handToRun(userId, run, made));
+  // A front end's login code would expire while the person writes these down, so its run goes on afterwards.
+  const result = frontEnd ? undefined : await resume(factor.id);
+  if (result && result.kind !== 'pending') return result;
+  return { kind: 'page', page: 'recoveryCodes', props: { recoveryCodes, continueUrl: paused.resumeUrl } };
+}
+
+/** A ticket may outlive its pause, so the run is asked. No code is spent on one that is over. */
 async function whileAsking(
   request: RouteRequest,
   browser: Browser,
@@ -77,15 +109,11 @@ async function whileAsking(
   if (paused.kind !== 'paused' || paused.ticket.turn !== ticket.turn || !isAtSecondFactor(paused.ticket, site))
     return paused;
 
-  const [{ storage }, { run }, { userId = '', generation }] = [site, ticket, paused.summary];
+  const [{ run }, { userId = '', generation }] = [ticket, paused.summary];
   return resultOf(about(ticket), async () => {
-    const [account, isDismissed] = await promptly(
-      Promise.all([admitToFactor(site, userId, { run, generation }), storage.idleRuns.isDismissed(userId, run)]),
-    );
-    if (isDismissed) return { kind: 'error', error: new AuthError('cancelled'), endedRuns: [run] };
+    const account = await promptly(admitToFactor(site, userId, { run, generation }));
     const language = site.languages.find(ticket.language) ?? request.language;
-    const spared = { run, session: sessionIdOf(run) };
-    return goOn({ account, paused, language, spared, offeredTo: paused.pause.partial_token });
+    return goOn({ account, paused, language, offeredTo: run });
   });
 }
 

@@ -1,5 +1,6 @@
 import type { Outcome, RunInput, RunKind, RunPlan, Values } from '../../../workflows/contract.js';
 import type { PrivateState } from '../../accounts/context.js';
+import { factorOf } from '../../accounts/standing.js';
 import type { Callback } from '../../backends/backend.js';
 import { configError, messageOf } from '../../base/errors.js';
 import { defined, type JsonObject, mapValues } from '../../base/json.js';
@@ -8,6 +9,7 @@ import { currentTrace } from '../../base/telemetry.js';
 import { encode } from '../../pipeline/serialization.js';
 import { assertFits } from '../../pipeline/size.js';
 import type { PlannedBackend } from '../../setup/app.js';
+import { promptly } from '../../storage/outage.js';
 import type { Browser } from '../browser/index.js';
 import type { RunTicket } from '../browser/tickets.js';
 import { backendNamed, enforceRateLimit, pageOfForm, requestedNext } from '../request/checks.js';
@@ -136,11 +138,18 @@ async function inputFor(
     notes: defined<unknown>({
       ...privateState,
       callback,
-      loggedInAs: site.settings.secondFactor ? forUser : undefined,
+      ...(await factorOfSession(site, forUser)),
     }),
   };
   assertFits('The session and initialArguments', [input.visit.session, input.state]);
   return input;
+}
+
+/** A fresh session has given its user's factor, but not one that is added while the run is under way. */
+async function factorOfSession({ settings, storage }: Site, userId: string | undefined): Promise<PrivateState> {
+  if (!settings.secondFactor || !userId) return {};
+  const record = await promptly(storage.accounts.find(userId));
+  return { loggedInAs: userId, givenFactorId: factorOf({ record }, settings)?.id };
 }
 
 function encodeInitial(values: Record<string, unknown>): Record<string, unknown> {

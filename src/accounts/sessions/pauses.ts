@@ -1,0 +1,40 @@
+// Ending a user's sessions ends their paused runs. A run may have no user yet as it pauses, so it goes by the time.
+import { AuthError } from '../../base/errors.js';
+import type { Account } from '../admission.js';
+import type { InRun } from '../context.js';
+import type { Storage } from '../storage.js';
+
+/** Sends the signal `dismiss`. */
+export interface Dismisser {
+  dismiss(run: string, turn: number | undefined): void;
+}
+
+/** The write to MongoDB is what stops a run, so Temporal may be down. The signal only has it undo itself sooner. */
+export async function endPausedRuns(
+  { storage, runs }: { storage: Storage; runs: Dismisser },
+  user: string,
+  spared?: string,
+): Promise<void> {
+  await storage.accounts.endPauses(user, spared);
+  for (const { run, turn } of await storage.idleRuns.withTurns(user)) if (run !== spared) runs.dismiss(run, turn);
+}
+
+/** The run is about to pause. Its pauses from before it has a user count as one. */
+export function notePause({ privateState }: InRun): void {
+  privateState.paused = { from: privateState.paused?.from ?? Date.now() };
+}
+
+/** A step is being called, so a pause that the run stood in is over. */
+export function noteGoingOn({ privateState }: InRun): void {
+  privateState.paused &&= { until: Date.now(), ...privateState.paused };
+}
+
+/** Refuses a run that stood in a pause as its user's were ended. Each pause is judged once. */
+export function assertPauseStands({ record }: Account, { privateState, run }: InRun): void {
+  const [{ paused }, ended] = [privateState, record?.pausesEnded];
+  if (paused?.until === undefined) return;
+  const at = Number(ended?.at);
+  if (paused.from <= at && at <= paused.until && ended?.sparedRun !== run)
+    throw new AuthError('cancelled', "The user's sessions were ended during a pause.");
+  privateState.paused = undefined;
+}
