@@ -4,9 +4,10 @@ import { partialTokenOf } from '../../pipeline/requests.js';
 import { assertFits } from '../../pipeline/size.js';
 import type { Browser } from '../browser/index.js';
 import type { RunTicket } from '../browser/tickets.js';
-import { refuseUnreadBody } from '../request/checks.js';
+import { pageOfForm, refuseUnreadBody } from '../request/checks.js';
 import type { RouteRequest } from '../request/index.js';
-import type { Result } from '../result.js';
+import { backUrlOf } from '../request/places.js';
+import { proofRequired, type Result } from '../result.js';
 import type { Site } from '../site.js';
 import { asStepsSeeIt, assertSameSession } from './current.js';
 import { resultOfRun } from './outcomes.js';
@@ -15,7 +16,7 @@ import { resultOfRun } from './outcomes.js';
  * Answers the browser's pause with the request's data.
  * A request that is not meant for this pause is shown where the run stands.
  */
-export function resumeRun(
+export async function resumeRun(
   request: RouteRequest,
   browser: Browser,
   site: Site,
@@ -26,6 +27,9 @@ export function resumeRun(
   // What is sent to a second factor's pause may hold a code, and must reach no history.
   const isAnswer =
     ticket.pause && browser.session.pause && isForPause(request, ticket) && !isAtSecondFactor(ticket, site);
+  // A form can be left open, and its answer can decide what is linked. Only a link that was mailed needs no proof.
+  if (isAnswer && ticket.forUser && !ticket.forSession && !browser.isFresh)
+    return proofRequired(request, pageOfForm(request) ?? backUrlOf(request, site.settings));
   return (isAnswer ? signalRun : showRun)(request, browser, site, ticket);
 }
 
