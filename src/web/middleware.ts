@@ -3,7 +3,8 @@ import type { NextFunction, Request, RequestHandler, Response } from 'express';
 import { AuthError, configError } from '../base/errors.js';
 import type { User } from '../pipeline/documents.js';
 import { asOutage } from '../storage/outage.js';
-import { findUser, isFresh, loadUser } from './browser/user.js';
+import { Freshness } from './browser/freshness.js';
+import { findUser, loadUser } from './browser/user.js';
 import { reply } from './replies/index.js';
 import { refuseCrossSitePost } from './request/checks.js';
 import { isCrossSite } from './request/headers.js';
@@ -32,7 +33,8 @@ export function requireLogin(site: Site, options: { fresh?: boolean } = {}): Req
   return guard(site, async (req) => {
     const user = await findUser(site, req);
     if (!user) return { kind: 'loginRequired', next: pageOf(site, req) };
-    if (fresh && !isFresh(site, req, user)) return proofRequired(mountOf(site.settings, req), pageOf(site, req));
+    if (fresh && !new Freshness(site, req).holdsFor(String(user._id)))
+      return proofRequired(mountOf(site.settings, req), pageOf(site, req));
     appsOwnUsers.set(req, user === req.user ? undefined : user);
     return undefined;
   });

@@ -2,16 +2,18 @@ import type { Request } from 'express';
 import type { User } from '../../pipeline/documents.js';
 import type { App } from '../../setup/app.js';
 import { Cookies } from './cookies.js';
+import { Freshness } from './freshness.js';
 import { LastBackend } from './last-backend.js';
 import { LoginSession } from './session.js';
 import { Tickets } from './tickets.js';
-import { findUser, isFresh } from './user.js';
+import { findUser } from './user.js';
 
 /** All that is remembered of a browser: its session and its cookies. */
 export interface BrowserStores {
   req: Request;
   session: LoginSession;
   tickets: Tickets;
+  freshness: Freshness;
   lastBackend: LastBackend;
 }
 
@@ -27,7 +29,7 @@ export interface Browser {
     | 'values'
     | 'record'
     | 'key'
-    | 'provenAt'
+    | 'proof'
     | 'lifetimeSetByApp'
     | 'pause'
     | 'hasSecureCookie'
@@ -45,6 +47,7 @@ export function openStores(app: App, req: Request, userId?: string): BrowserStor
     req,
     session: new LoginSession(req, userId),
     tickets: new Tickets(app, req, cookies),
+    freshness: new Freshness(app, req, cookies),
     lastBackend: new LastBackend(cookies, app.settings.loginPage),
   };
 }
@@ -53,5 +56,6 @@ export function openStores(app: App, req: Request, userId?: string): BrowserStor
 export async function openBrowser(app: App, req: Request): Promise<Browser & BrowserStores> {
   const user = await findUser(app, req);
   const userId = user && String(user._id);
-  return { ...openStores(app, req, userId), user, userId, isFresh: isFresh(app, req, user) };
+  const stores = openStores(app, req, userId);
+  return { ...stores, user, userId, isFresh: stores.freshness.holdsFor(userId) };
 }

@@ -33,6 +33,8 @@ export interface PartialPipeline {
 export interface Proof {
   userId: string;
   at: number;
+  /** For one at `/confirm/`: what its cookie is the keyed hash of. */
+  mark?: string;
 }
 
 /** What the router keeps in a session. It is a stored format. */
@@ -103,10 +105,10 @@ export class LoginSession {
     return this.record ?? (this.id && !this.#hasFreshId ? digest('session id', this.id).slice(0, 32) : undefined);
   }
 
-  /** When its user last showed who they are. A proof counts for nobody else who is logged in here later. */
-  get provenAt(): number | undefined {
+  /** A proof counts for nobody else who is logged in here later. */
+  get proof(): Proof | undefined {
     const { proof } = this.req.session.social_auth ?? {};
-    return proof?.userId === this.userId ? proof?.at : undefined;
+    return proof?.userId === this.userId ? proof : undefined;
   }
 
   /** The cookie's lifetime, if the app has set one in this request. */
@@ -148,7 +150,7 @@ export class LoginSession {
 
   /** Forgets a proof that is no later than a time. */
   dropProofUpTo(time: number): void {
-    if (Number(this.provenAt) <= time) delete this.req.session.social_auth?.proof;
+    if (Number(this.proof?.at) <= time) delete this.req.session.social_auth?.proof;
   }
 
   /** Says which pause the browser is in. */

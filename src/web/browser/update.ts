@@ -42,7 +42,7 @@ export async function updateBrowser(stores: BrowserStores, result: Result, stora
       if (result.guestSecret) tickets.keepGuest(result.guestSecret);
       break;
     case 'proven':
-      session.keepProof(result.proof);
+      stores.freshness.keep(result.proof);
       break;
     case 'loggedIn':
       return logInByApp(stores, result.login, storage);
@@ -105,7 +105,7 @@ async function finish(
   const { run, lifetime } = result.ticket;
   const [login, proof] = result.kind === 'done' ? [result.login, result.proof] : [];
   if (login) await logIn(stores, login, storage, lifetime);
-  if (proof) session.keepProof(proof);
+  if (proof) stores.freshness.keep(proof);
   session.apply(result.session);
   const backend = login?.login.backend;
   if (backend) session.apply({ set: { social_auth_last_login_backend: backend }, remove: [] });

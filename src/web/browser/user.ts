@@ -29,12 +29,6 @@ export async function findUser(app: App, req: Request): Promise<User | undefined
   return (await loadUser(app, req)) ?? appsOwnUser(app, req);
 }
 
-/** Whether a user has logged in or given a proof in this session, as lately as `freshLogin` asks. */
-export function isFresh({ settings: { freshLogin } }: App, req: Request, user: User | undefined): boolean {
-  if (!freshLogin) return true;
-  return user !== undefined && Date.now() - Number(new LoginSession(req, String(user._id)).provenAt) < freshLogin;
-}
-
 async function load(app: App, req: Request): Promise<User | undefined> {
   if (!req.session) return undefined;
   noteLifetime(req);

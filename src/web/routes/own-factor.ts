@@ -120,7 +120,7 @@ function accountOfBrowser({ user }: Browser, { storage }: Site): Promise<Admissi
 
 /** A session that lives in its cookie, and is the app's own, has no key. Its proof's time then stands for it. */
 function enrollingOf(browser: Browser, account: Admission<'session'>): Enrolling {
-  return { account, offeredTo: browser.session.key ?? String(browser.session.provenAt) };
+  return { account, offeredTo: browser.session.key ?? String(browser.session.proof?.at) };
 }
 
 async function enrolmentFor(
