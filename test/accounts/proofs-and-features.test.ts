@@ -8,7 +8,7 @@ import mongoose from 'mongoose';
 import { Accounts } from '#dist/src/accounts/account-records';
 import { Runs } from '#dist/src/temporal/runs';
 import { appFor, countLinks, gate, loggedIn, sharedApp, someone } from '../support/helpers.ts';
-import { submit, textOf } from '../support/pages.ts';
+import { submit } from '../support/pages.ts';
 import {
   anHourPasses,
   codeOf,
@@ -260,18 +260,9 @@ describe('a fresh login', () => {
   const app = sharedApp(
     ({ backend }) => ({
       backends: [backend('fake'), email()],
-      currentUser: (req) => req.session.member && { _id: req.session.member },
       accountPage: true,
     }),
-    {
-      routes(site, auth) {
-        freshnessRoutes(site, auth);
-        site.post('/own-login/:id', (req, res) => {
-          req.session.member = req.params.id;
-          req.session.save(() => res.end());
-        });
-      },
-    },
+    { routes: freshnessRoutes },
   );
 
   test('is needed to link another mailbox than the one that a paused linking began with', async () => {
@@ -293,18 +284,6 @@ describe('a fresh login', () => {
     const { location } = await submit(browser, await browser.request('/confirm/'), 'prove-fake');
     await browser.request(app.provider.approve(location, person));
     assert.deepEqual([await isFresh(browser), await isFresh(copy)], [true, false]);
-  });
-
-  test('comes of logging in again, for a currentUser whom /confirm/ tells to do so', async () => {
-    const [browser, { id }] = [app.browser(), await app.auth.models.User.create({ username: 'no-way' })];
-    const logIn = () => browser.request(`/own-login/${id}`, { form: {} });
-    const isToldToLogInAgain = async () =>
-      /log in again/.test(textOf(await browser.request((await browser.request('/danger')).location ?? '/danger')));
-    await logIn();
-    if (!(await isToldToLogInAgain())) return;
-    await browser.logout();
-    await logIn();
-    assert.equal(await isToldToLogInAgain(), false);
   });
 });
 

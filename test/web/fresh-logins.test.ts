@@ -125,7 +125,11 @@ describe('a site with an account page', () => {
 
   test('someone with no way to prove is told to log in again, and a stranger gets no page', async () => {
     const user = await app.auth.models.User.create({ username: 'wayless' });
-    const page = await app.browser().request('/confirm/', { headers: { 'x-user': user.id } });
+    const own = await app.browser().request('/confirm/', { headers: { 'x-user': user.id } });
+    assert.deepEqual([formNames(own), /no way to confirm/.test(textOf(own))], [[], true]);
+    const member = await stale(someone({ email_verified: false }));
+    await app.auth.models.UserSocialAuth.deleteMany({ user: member.user._id });
+    const page = await member.browser.request('/confirm/');
     assert.deepEqual(formNames(page), ['logout']);
     assert.match(textOf(page), /log in again/);
     assert.equal((await app.browser().request('/confirm/')).error, 'login_required');

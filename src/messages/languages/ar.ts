@@ -158,6 +158,7 @@ export default translation({
   'confirm.byMail': 'أرسل لي رابطًا بالبريد',
   'confirm.password': 'كلمة المرور',
   'confirm.noWay': 'سجّل الخروج ثم سجّل الدخول مرة أخرى.',
+  'confirm.noWayAtAll': 'لا توجد في حسابك وسيلة لتأكيد ذلك. اطلب المساعدة من الموقع.',
 
   'secondFactor.title': 'أدخل رمزك',
   'secondFactor.reason': 'أدخل الرمز الذي يعرضه تطبيق المصادقة لـ {site}، أو أحد رموز الاسترداد.',

@@ -172,6 +172,7 @@ export default translation({
   'confirm.byMail': 'Link per E-Mail senden',
   'confirm.password': 'Passwort',
   'confirm.noWay': 'Melden Sie sich ab und dann wieder an.',
+  'confirm.noWayAtAll': 'Ihr Konto hat keine Möglichkeit, das zu bestätigen. Bitten Sie die Website um Hilfe.',
 
   'secondFactor.title': 'Geben Sie Ihren Code ein',
   'secondFactor.reason':

@@ -157,6 +157,7 @@ export default {
   'confirm.byMail': 'Mail me a link',
   'confirm.password': 'Password',
   'confirm.noWay': 'Log out, and then log in again.',
+  'confirm.noWayAtAll': 'Your account has no way to confirm that. Ask the site for help.',
 
   'secondFactor.title': 'Enter your code',
   'secondFactor.reason': 'Enter the code that your authenticator app shows for {site}, or one of your recovery codes.',

@@ -164,6 +164,7 @@ export default translation({
   'confirm.byMail': 'Enviarme un enlace por correo',
   'confirm.password': 'Contraseña',
   'confirm.noWay': 'Cierra la sesión y vuelve a iniciarla.',
+  'confirm.noWayAtAll': 'Tu cuenta no tiene forma de confirmarlo. Pide ayuda al sitio.',
 
   'secondFactor.title': 'Introduce tu código',
   'secondFactor.reason':

@@ -166,6 +166,7 @@ export default translation({
   'confirm.byMail': 'M’envoyer un lien par e-mail',
   'confirm.password': 'Mot de passe',
   'confirm.noWay': 'Déconnectez-vous, puis reconnectez-vous.',
+  'confirm.noWayAtAll': 'Votre compte n’a aucun moyen de le confirmer. Demandez de l’aide au site.',
 
   'secondFactor.title': 'Saisissez votre code',
   'secondFactor.reason':

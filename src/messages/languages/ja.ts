@@ -163,6 +163,7 @@ export default translation({
   'confirm.byMail': 'メールでリンクを受け取る',
   'confirm.password': 'パスワード',
   'confirm.noWay': 'ログアウトしてから、もう一度ログインしてください。',
+  'confirm.noWayAtAll': 'このアカウントには本人確認の方法がありません。サイトにお問い合わせください。',
 
   'secondFactor.title': 'コードを入力',
   'secondFactor.reason': '認証アプリに表示される {site} のコード、またはリカバリーコードを入力してください。',

@@ -162,6 +162,7 @@ export default translation({
   'confirm.byMail': 'Enviar um link por e-mail',
   'confirm.password': 'Senha',
   'confirm.noWay': 'Saia e entre novamente.',
+  'confirm.noWayAtAll': 'Sua conta não tem como confirmar isso. Peça ajuda ao site.',
 
   'secondFactor.title': 'Digite seu código',
   'secondFactor.reason':

@@ -158,6 +158,7 @@ export default translation({
   'confirm.byMail': '给我发送邮件链接',
   'confirm.password': '密码',
   'confirm.noWay': '请退出登录，然后重新登录。',
+  'confirm.noWayAtAll': '您的账号没有可用的确认方式。请向网站求助。',
 
   'secondFactor.title': '输入验证码',
   'secondFactor.reason': '请输入身份验证器应用中显示的 {site} 验证码，或您的一个恢复码。',

@@ -8,12 +8,12 @@ import { homeOf, type Mount, prefixOf, routePath, withParameter } from './urls.j
 const mountedAt = new WeakMap<Request, string>();
 
 /** Notes where the router is, as a request passes through it. */
-export function noteMount({ routerPath = '', loginPage, logger }: Settings, req: Request): void {
+export function noteMount({ routerPath = '', loginPage, freshLogin, logger }: Settings, req: Request): void {
   mountedAt.set(req, req.baseUrl);
-  if (loginPage && req.baseUrl.toLowerCase() !== routerPath.toLowerCase()) {
+  if ((loginPage || freshLogin) && req.baseUrl.toLowerCase() !== routerPath.toLowerCase()) {
     warnSparingly(
       logger,
-      'The router is not mounted at routerPath, so auth.requireLogin may send people to a page that is not there. Set routerPath.',
+      'The router is not mounted at routerPath, so auth.requireLogin and auth.continueLogin may send people to a page that is not there. Set routerPath.',
     );
   }
 }

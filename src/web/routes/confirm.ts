@@ -5,6 +5,7 @@ import { checkPassword, type Ways, waysToProve } from '../../accounts/proofs/way
 import { admit } from '../../accounts/standing.js';
 import { AuthError } from '../../base/errors.js';
 import { defined } from '../../base/json.js';
+import { warnSparingly } from '../../base/logger.js';
 import { promptly } from '../../storage/outage.js';
 import type { Browser } from '../browser/index.js';
 import { buttonOf } from '../pages/backends.js';
@@ -91,6 +92,13 @@ async function offer(
     buttonOf(backend, request.language, formWith({ backend: backend.name })),
   );
   const hasNoWay = !factor && !mailbox && !hasPassword && providers.length === 0;
+  // Only a login of ours makes a session fresh, so logging in again by the app's own means would lead back here.
+  const isStuck = hasNoWay && !browser.session.record;
+  if (isStuck)
+    warnSparingly(
+      settings.logger,
+      'A currentUser has no way to prove who they are. Give the user model a checkPassword method, or have your own login call auth.continueLogin.',
+    );
   const logOut = {
     action: routePath(request, 'logout'),
     hidden: { next: startAgainUrlOf(request, settings, settings, next) },
@@ -100,8 +108,8 @@ async function offer(
     mail: mailbox ? { ...formWith({ mail: '1' }), email: mailbox } : undefined,
     password: hasPassword ? formWith() : undefined,
     secondFactor: factor && formWith(),
-    logOut: hasNoWay ? logOut : undefined,
-    notice: badInput?.message,
+    logOut: hasNoWay && !isStuck ? logOut : undefined,
+    notice: isStuck ? request.language.t('confirm.noWayAtAll') : badInput?.message,
     backUrl: backUrlOf(request, settings),
   };
   return { kind: 'page', page: 'confirm', props, badInput };
