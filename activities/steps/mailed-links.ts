@@ -64,9 +64,10 @@ export async function sendLink(
 ): Promise<Notice | undefined> {
   const { Code } = storage.models;
   const code = codeFor(keyring, run, email);
+  // Anyone can have a login's link mailed to an address, which must not use up its owner's proofs.
+  const recipient = `${call.context.kind === 'prove' ? 'proof ' : ''}${emailKey(email) ?? email}`;
   // A retry sends the mail that was already counted.
-  if (call.attempt === 1 && (await storage.rateLimits.take('mails', emailKey(email) ?? email)) > 0)
-    return 'rate_limited';
+  if (call.attempt === 1 && (await storage.rateLimits.take('mails', recipient)) > 0) return 'rate_limited';
 
   const expiresAt = new Date(Date.now() + (call.pauseMs ?? day));
   await Code.updateMany({ run }, { $min: { expiresAt: new Date() } });

@@ -282,6 +282,21 @@ test('oidc-provider asks again, and is caught out when max_age is taken from the
   assert.deepEqual([asked, await isFresh(browser)], [['login', 'login'], true]);
 });
 
+test("a stranger who uses up an address's mails does not keep its owner from proving by mail", async (t) => {
+  const app = await appFor(t, ({ backend }) => ({
+    backends: [backend('fake'), email()],
+    freshLogin: '10m',
+    rateLimit: { mailsPerHour: 1 },
+  }));
+  const { browser, person } = await loggedIn(app);
+  for (const _ of [1, 2]) await app.browser().request('/login/email/', { form: { email: person.email } });
+  await browser.request('/confirm/', { form: { mail: '1' } });
+  assert.deepEqual(
+    app.inbox.mails.map(({ subject }) => subject.split(' ')[0]),
+    ['Log', 'Confirm'],
+  );
+});
+
 test('without freshLogin there is no /confirm/, nothing more in the session, and no requireLogin({ fresh })', async (t) => {
   const app = await appFor(t);
   const { browser } = await loggedIn(app);
