@@ -55,8 +55,13 @@ async function noteForm(model, world, browser, login) {
 }
 
 async function judgeWait(model, world, { profile, run }, name) {
-  assert.equal(model.ownerOf(profile), undefined, 'someone who has an account is not asked to wait');
   const [waits, earlier] = [await world.waits(), model.applications.get(profile.sub)];
+  // A second login cannot change what is up for approval, so the address that counts is the application's.
+  assert.equal(
+    model.ownerOf(earlier?.profile ?? profile),
+    undefined,
+    'someone who has an account is not asked to wait',
+  );
   const isNamesakes = ({ about }) => model.config.byEmail && profile.email_verified && about.email === profile.email;
   const wait = waits.find(({ about }) => about.sub === profile.sub) ?? waits.find(isNamesakes);
   assert.equal(wait?.name, name, 'the page that the person is sent to is that of a listed wait');
@@ -70,7 +75,7 @@ function noteWait(model, { id, name, run, about: { sub, email, tag } }) {
   model.applications.set(sub, { id, name, run, profile, tag });
 }
 
-function judgeRefusal(model, { profile, forTag, isResumed, isAtCode, isUnsettled, tag, hasNoBrowser }, code) {
+function judgeRefusal(model, { profile, forTag, isResumed, isAtCode, isUnsettled, tag, hasNoBrowser, endedFor }, code) {
   const [owner, linked] = [forTag ?? model.ownerOf(profile), model.links.get(profile.sub)];
   const isHeld = model.isSigningUp(profile.sub) || model.terminated.has(profile.sub);
   const reasons = {
@@ -79,6 +84,7 @@ function judgeRefusal(model, { profile, forTag, isResumed, isAtCode, isUnsettled
       (forTag && linked && linked !== forTag) || (owner && !linked && isHeld) || (isAtCode && linked && linked !== tag),
     // The person has signed up by another provider meanwhile, and is linked to that account when they try again.
     account_changed: (isResumed && !isAtCode && owner && !linked) || isUnsettled,
+    cancelled: endedFor?.includes(owner) || (hasNoBrowser && model.config.form && owner),
     second_factor_required: hasNoBrowser && model.factorOf(owner),
     account_conflict: !linked && model.members.filter(({ email }) => email === profile.email).length > 1,
   };
@@ -86,7 +92,7 @@ function judgeRefusal(model, { profile, forTag, isResumed, isAtCode, isUnsettled
   if (code === 'inactive_user') model.link(profile, owner);
 }
 
-async function judgeSuccess(model, world, browser, { profile, forTag, run, hasAccepted, factor }) {
+async function judgeSuccess(model, world, browser, { profile, forTag, run, hasAccepted, factor, endedFor }) {
   const [user, owner] = [await world.jarOf(browser).user(), forTag ?? model.ownerOf(profile)];
   assert.ok(user, 'a login that is not refused gives a session');
   if (owner) assert.equal(user.tag, owner, 'a login ends in the account of its identity');
@@ -95,6 +101,7 @@ async function judgeSuccess(model, world, browser, { profile, forTag, run, hasAc
     assert.ok(!approval && (hasAccepted || !form), 'nobody gets in past a step of the sign-up');
     admitNew(model, user, profile);
   }
+  assert.ok(!endedFor?.includes(user.tag), "a login that was paused as its user's sessions ended gives none");
   if (owner) assertGuarded(model, world, profile, owner);
   model.link(profile, user.tag);
   assert.ok(forTag || factor || !model.needsFactor(user.tag), 'nobody gets in past a second factor');

@@ -113,6 +113,8 @@ export class Model {
   endPauses(tag, except?) {
     for (const browser of this.browsers.filter((one) => one !== except))
       for (const paused of [browser.form, browser.change]) {
+        // A sign-up that has no user yet may still turn out to be this one's.
+        if (paused && !paused.tag) paused.endedFor = [...(paused.endedFor ?? []), tag];
         if (paused?.tag !== tag || paused.isOver) continue;
         paused.isOver = true;
         if (paused.run) this.dismissed.push(paused.run);
