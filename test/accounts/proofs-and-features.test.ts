@@ -1,6 +1,5 @@
 // What fresh logins, second factors, new addresses and `endSessions` promise where they meet other features.
 import assert from 'node:assert/strict';
-import { createHash } from 'node:crypto';
 import { describe, test } from 'node:test';
 import { defaultPipeline, partial, step, waitForApp } from 'durable-social-auth';
 import { email } from 'durable-social-auth/backends';
@@ -8,6 +7,7 @@ import mongoose from 'mongoose';
 import { Accounts } from '#dist/src/accounts/account-records';
 import { Runs } from '#dist/src/temporal/runs';
 import { appFor, countLinks, gate, loggedIn, sharedApp, someone } from '../support/helpers.ts';
+import { toFrontEnd } from '../support/login-codes.ts';
 import { submit } from '../support/pages.ts';
 import {
   anHourPasses,
@@ -20,11 +20,6 @@ import {
   secretIn,
 } from '../support/proofs.ts';
 
-const code_verifier = 'v'.repeat(43);
-const toFrontEnd = {
-  next: 'myapp://done',
-  code_challenge: createHash('sha256').update(code_verifier).digest('base64url'),
-};
 const accountsOf = (app) => app.auth.models.User.db.collection('social_auth_accounts');
 const hasFactor = async (app, { _id }) => (await accountsOf(app).findOne({ _id }))?.secondFactor !== undefined;
 const finishedLinks = (app, user) => countLinks(app, { user: user._id, pending: { $ne: true } });

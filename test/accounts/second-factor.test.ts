@@ -1,5 +1,4 @@
 import assert from 'node:assert/strict';
-import { createHash } from 'node:crypto';
 import { describe, test } from 'node:test';
 import { AuthError, defaultPipeline, partial, step, waitForApp } from 'durable-social-auth';
 import { email, oidc } from 'durable-social-auth/backends';
@@ -20,6 +19,7 @@ import {
   someone,
   temporalOf,
 } from '../support/helpers.ts';
+import { toFrontEnd, tradeCode } from '../support/login-codes.ts';
 import { formsIn, submit, textOf } from '../support/pages.ts';
 import {
   anHourPasses,
@@ -35,15 +35,6 @@ import {
 } from '../support/proofs.ts';
 
 const headers = { accept: 'application/json' };
-const code_verifier = 'v'.repeat(43);
-const toFrontEnd = {
-  next: 'myapp://done',
-  code_challenge: createHash('sha256').update(code_verifier).digest('base64url'),
-};
-const tradeCode = (browser, { location }) =>
-  browser.request('/login-code/', {
-    json: { login_code: new URL(location).searchParams.get('login_code'), code_verifier },
-  });
 const finishedLinks = (app, user) => countLinks(app, { user: user._id, pending: { $ne: true } });
 
 function routes(site, auth) {
@@ -498,6 +489,13 @@ describe('a second factor that someone must have', () => {
     const { reply } = await enrol(browser, await follow(browser, browser.login(staff(), toFrontEnd)));
     const issued = await browser.request(/<a href="([^"]*)">Continue/.exec(reply.body)[1]);
     assert.equal((await tradeCode(app.browser(), issued)).status, 200);
+  });
+
+  test('shows the same recovery codes to both halves of a double click', async () => {
+    const browser = app.browser();
+    const page = await follow(browser, browser.login(staff()));
+    const [one, other] = await Promise.all([browser, browser.clone()].map((half) => enrol(half, page)));
+    assert.deepEqual(one.recoveryCodes, other.recoveryCodes);
   });
 
   test('goes with a sign-up that is undone', async (t) => {

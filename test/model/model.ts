@@ -28,7 +28,7 @@ export class Model {
   dismissed = [];
   /** The tags of the users who have given their second factor during the current action. */
   gaveFactor = new Set();
-  /** The login codes that front ends hold, as `{ json, tag, factor }`. */
+  /** The login codes that front ends hold, as `{ reply, tag, factor }`. */
   loginCodes = [];
   /**
    * Each has `tag` while it is logged in, with `isStale` and the `factor` that it gave. It has `form` while it is at the

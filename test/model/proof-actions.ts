@@ -1,8 +1,8 @@
 // The actions about proofs, second factors, login codes and addresses.
 import assert from 'node:assert/strict';
-import { createHash } from 'node:crypto';
 import fc from 'fast-check';
 import { runOfCallback, waitOut } from '../support/helpers.ts';
+import { toFrontEnd, tradeCode } from '../support/login-codes.ts';
 import { anHourPasses, wrongCodeFor } from '../support/proofs.ts';
 import { addApp, isAskedForFactor, rightCodeOf } from './factors.ts';
 import { people, profileOf } from './model.ts';
@@ -18,11 +18,6 @@ import {
   providerOf,
 } from './moves.ts';
 
-const code_verifier = 'v'.repeat(43);
-const toFrontEnd = {
-  next: 'myapp://done',
-  code_challenge: createHash('sha256').update(code_verifier).digest('base64url'),
-};
 const addresses = [...people, 'new'].map((name) => `${name}@example.test`);
 
 const mayEnrol = (model) => loggedInOf(model).filter(({ tag }) => model.config.secondFactor && !model.factorOf(tag));
@@ -139,8 +134,7 @@ export const proofActions = {
       let reply = await waitOut(jar, jar.request(callback), callback);
       assert.equal(isAskedForFactor(reply), model.needsFactor(tag), 'a front end is asked for the factor too');
       if (model.needsFactor(tag)) reply = await jar.resume({ otp: await rightCodeOf(model, world, tag) });
-      const json = { login_code: new URL(reply.location).searchParams.get('login_code'), code_verifier };
-      model.loginCodes.push({ json, tag, factor: model.factorOf(tag) });
+      model.loginCodes.push({ reply, tag, factor: model.factorOf(tag) });
       model.link(profileOf(person, backend), tag);
       model.finishedRuns.push(runOfCallback(callback));
       if (!world.journal.isCrmDown) await world.ended(runOfCallback(callback));
@@ -152,8 +146,8 @@ export const proofActions = {
     takes: [],
     when: (model) => model.loginCodes.length > 0,
     async run(model, world) {
-      const { json, tag, factor, isOver } = model.loginCodes.shift();
-      const { error } = await world.browser().request('/login-code/', { json });
+      const { reply, tag, factor, isOver } = model.loginCodes.shift();
+      const { error } = await tradeCode(world.browser(), reply);
       const isDue = !isOver && model.mayLogIn(tag) && (model.factorOf(tag) ?? factor) === factor;
       if (error !== 'login_code_expired')
         assert.equal(!error, isDue, `a login code gives what its login still may, and not ${error}`);

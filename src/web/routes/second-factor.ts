@@ -90,6 +90,7 @@ async function addApp(
     return handed ? resume(handed.factor.id) : paused;
   }
   const made = await promptly(newFactor(storage, asking, typed, session.key));
+  made.factor.spentOn = paused.pause.partial_token;
   const { factor, recoveryCodes } = await promptly(storage.factors.handToRun(userId, run, made));
   // A front end's login code would expire while the person writes these down, so its run goes on afterwards.
   const result = frontEnd ? undefined : await resume(factor.id);
