@@ -24,8 +24,9 @@ export async function judgeReply(model, world, browser, login, first) {
     if (!login.profile.email_verified) return;
     reply = await waitOut(jar, jar.request(link));
   }
+  await noteClosedWait(model, world, login.profile);
   if (isAskedForFactor(reply)) await judgeAsking(model, world, browser, login, reply);
-  else if (reply.body === 'Form') await noteForm(model, world, browser, login);
+  else if (reply.body === 'Form') browser.form = { ...login, tag: halfMadeTag(world, login.profile.sub) };
   else if (reply.location?.startsWith('/pending/')) await judgeWait(model, world, login, reply.location.slice(9));
   else if (reply.error) judgeRefusal(model, login, reply.error);
   else await judgeSuccess(model, world, browser, login);
@@ -47,9 +48,7 @@ async function judgeAsking(model, world, browser, login, { location }) {
 }
 
 /** Someone whose waiting run has died may be signed up afresh, and the dead wait is then closed. */
-async function noteForm(model, world, browser, login) {
-  const { sub } = login.profile;
-  browser.form = { ...login, tag: halfMadeTag(world, sub) };
+async function noteClosedWait(model, world, { sub }) {
   const earlier = model.applications.get(sub);
   if (earlier?.isTerminated && !(await world.waits()).some(({ id }) => id === earlier.id)) model.endRun(earlier.run);
 }
