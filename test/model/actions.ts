@@ -293,21 +293,35 @@ export const commands = fc.oneof(
   })),
 );
 
+/** Most actions need a member, and a short sequence seldom gets one through a long sign-up. So it may begin with one. */
+export async function open(model, world) {
+  const [{ opening, secondFactor }, [first, second]] = [model.config, model.browsers];
+  if (opening === 'nobody') return;
+  await letIn(model, world, first, providers[0]);
+  if (opening === 'member' || !secondFactor) return;
+  if (!model.factorOf(first.tag)) await proofActions.enrol.run(model, world, 0);
+  await logIn(model, world, second, providers[0]);
+  await assertInvariants(model, world);
+}
+
 /** Everybody who may log in can: each person, by each provider, with whatever their sign-up needs. */
 export async function letEverybodyIn(model, world, person) {
   for (const provider of providers) {
-    const browser = { person };
-    model.browsers.push(browser);
-    const { sub } = profileOf(person, provider);
-    for (let tries = 0; !browser.tag && !model.accounts.get(model.links.get(sub))?.isBanned; tries++) {
-      assert.ok(tries < 4, `${sub} cannot get in`);
-      await logIn(model, world, browser, provider);
-      if (browser.form) await sendForm(model, world, browser);
-      if ([...model.applications.values()].some(({ isLost }) => isLost)) await actions.reconcile.run(model, world);
-      while (model.applications.size > 0) await answer(model, world, [...model.applications.values()][0], true);
-      // A form that is open in another browser holds its identity.
-      for (const other of model.browsers.filter(isAtForm)) await sendForm(model, world, other);
-      await assertInvariants(model, world);
-    }
+    model.browsers.push({ person });
+    await letIn(model, world, model.browsers.at(-1), provider);
+  }
+}
+
+async function letIn(model, world, browser, provider) {
+  const { sub } = profileOf(browser.person, provider);
+  for (let tries = 0; !browser.tag && !model.accounts.get(model.links.get(sub))?.isBanned; tries++) {
+    assert.ok(tries < 4, `${sub} cannot get in`);
+    await logIn(model, world, browser, provider);
+    if (browser.form) await sendForm(model, world, browser);
+    if ([...model.applications.values()].some(({ isLost }) => isLost)) await actions.reconcile.run(model, world);
+    while (model.applications.size > 0) await answer(model, world, [...model.applications.values()][0], true);
+    // A form that is open in another browser holds its identity.
+    for (const other of model.browsers.filter(isAtForm)) await sendForm(model, world, other);
+    await assertInvariants(model, world);
   }
 }

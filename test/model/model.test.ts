@@ -2,7 +2,7 @@
 // SEQUENCES and SEED choose how many, and which. SHRINK_SECONDS is how long a failure may be made shorter for.
 import { test } from 'node:test';
 import fc from 'fast-check';
-import { commands, letEverybodyIn } from './actions.ts';
+import { commands, letEverybodyIn, open } from './actions.ts';
 import { Model, people } from './model.ts';
 import { configs } from './site.ts';
 import { startWorld } from './world.ts';
@@ -13,6 +13,7 @@ async function runSequence(config, sequence) {
   const world = await startWorld(config);
   try {
     const model = new Model(world.drawn);
+    await open(model, world);
     await fc.asyncModelRun(() => ({ model, real: world }), sequence);
     for (const person of people) await letEverybodyIn(model, world, person);
   } catch (error) {

@@ -31,6 +31,7 @@ export const configs = fc.record({
   guard: fc.boolean(),
   ownSearches: fc.boolean(),
   secondFactor: fc.constantFrom(false, true, true, true, 'required'),
+  opening: fc.constantFrom('nobody', 'nobody', 'member', 'a login at its code', 'a login at its code'),
 });
 
 /** `tag` tells users apart even when one is given another's id. */
