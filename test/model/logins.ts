@@ -137,7 +137,9 @@ export async function answer(model, world, application, yes) {
   else if (owner) {
     assert.equal(next, undefined, 'no wait is opened for someone who has an account by now');
     if (status === 'done') assert.equal(user.tag, owner, 'one person has one account');
-    else judgeRefusal(model, { profile, isResumed: true, hasNoBrowser: true }, code);
+    // A payment that has failed would be asked for again, of someone who no longer needs to sign up.
+    else if (yes || code !== 'account_changed')
+      judgeRefusal(model, { profile, isResumed: true, hasNoBrowser: true }, code);
     assert.ok(
       status !== 'done' || model.links.has(profile.sub) || !model.factorOf(owner),
       'no link is made past a second factor',
