@@ -64,6 +64,11 @@ export class Users {
     return user;
   }
 
+  /** One of a user's fields as MongoDB holds it, whatever the model's queries select. */
+  async storedValue(id: unknown, field: string): Promise<unknown> {
+    return valueAt(await this.#stored(id), field);
+  }
+
   /** A query through the model and its hooks, of the primary. */
   query(filter: Record<string, unknown>) {
     return this.model.find(filter).read('primary');

@@ -4,13 +4,11 @@ import { canSendMail } from '../../mail/mailer.js';
 import type { Link, User } from '../../pipeline/documents.js';
 import { valueAt } from '../../pipeline/schemas.js';
 import { collectionOf } from '../../storage/primary.js';
-import { emailCollation } from '../../users/default-user.js';
 import { hasWhitelist, isWhitelisted } from '../../users/emails.js';
 import { UserFields } from '../../users/fields.js';
 import { whyNotSaved } from '../../users/validation.js';
 import type { AccountServices, AddressChange, InBackendRun } from '../context.js';
-
-const maxNamesakes = 50;
+import { addressSearch } from '../links/by-email.js';
 
 /** Whether the site can mail a new address, and its users have a field for one. */
 export function canChangeAddresses({ settings, storage }: AccountServices): boolean {
@@ -81,7 +79,7 @@ function changeOf({ privateState }: InBackendRun): AddressChange {
 }
 
 async function addressOf(userId: unknown, { storage: { users }, fields }: InBackendRun): Promise<string | undefined> {
-  const stored = valueAt(await users.collection.findOne({ _id: users.storedId(userId) }), fields.email);
+  const stored = await users.storedValue(userId, fields.email);
   return typeof stored === 'string' ? stored : undefined;
 }
 
@@ -99,9 +97,10 @@ async function assertNobodyElseHas(address: string, user: User, context: InBacke
   const { storage, fields } = context;
   const { users, links } = storage;
   const isAnother = (id: unknown) => String(id) !== String(user._id);
-  const options = { collation: emailCollation, limit: maxNamesakes };
   for (const spelling of new Set([address, emailKey(address)])) {
-    const found = await users.collection.find(users.query({ [fields.email]: spelling }).cast(), options).toArray();
+    const found = await users.collection
+      .find(users.query({ [fields.email]: spelling }).cast(), addressSearch)
+      .toArray();
     if (found.some((one) => isAnother(one._id) && isSameEmail(valueAt(one, fields.email), address))) throw taken();
   }
   for (const provider of mailBackendsOf(context)) {

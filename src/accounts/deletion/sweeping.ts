@@ -3,7 +3,6 @@ import { emailKey, normalizeEmail } from '../../base/email.js';
 import { messageOf } from '../../base/errors.js';
 import { second } from '../../base/limits.js';
 import type { Link } from '../../pipeline/documents.js';
-import { valueAt } from '../../pipeline/schemas.js';
 import { asOutage } from '../../storage/outage.js';
 import { UserFields } from '../../users/fields.js';
 import type { InRun } from '../context.js';
@@ -88,9 +87,8 @@ async function forgetRecords({ sessions, waits, idleRuns, factors }: Storage, us
   await Promise.all([sessions.remove({ user }), waits.forgetUser(user), idleRuns.forget(user), factors.forget(user)]);
 }
 
-async function addressOf(userId: string, { storage: { users }, settings }: InRun): Promise<unknown> {
-  const stored = await users.collection.findOne({ _id: users.storedId(userId) });
-  return valueAt(stored, new UserFields(users.model, settings).email);
+function addressOf(userId: string, { storage: { users }, settings }: InRun): Promise<unknown> {
+  return users.storedValue(userId, new UserFields(users.model, settings).email);
 }
 
 /** On a user who is only anonymised, such a field would lead its identity back to them. */

@@ -9,7 +9,8 @@ import type { InBackendRun } from '../context.js';
 import type { Reservation } from '../sign-ups/reservations.js';
 import { accountOf, isPermitted } from '../standing.js';
 
-const maxNamesakes = 50;
+/** How users are searched by an address. */
+export const addressSearch = { collation: emailCollation, limit: 50 };
 
 /** Those who have proven an address in a way that lets another identity join them. */
 export interface Namesakes {
@@ -48,10 +49,9 @@ export async function namesakesOf(
 
   const isProven = ['Date', 'Mixed'].includes(verifiedType ?? '') ? mongoose.trusted({ $ne: null }) : true;
   const query = users.query({ [fields.email]: email, ...(!trustsAll && { [fields.emailVerified]: isProven }) });
-  const options = { collation: emailCollation, limit: maxNamesakes };
-  const visible = await namesakesAmong(await query.clone().setOptions(options));
+  const visible = await namesakesAmong(await query.clone().setOptions(addressSearch));
   if (visible.users.length > 0) return visible;
-  const stored = await users.collection.find(query.cast(), options).toArray();
+  const stored = await users.collection.find(query.cast(), addressSearch).toArray();
   return namesakesAmong(await Promise.all(stored.map(({ _id }) => users.find(_id))));
 }
 

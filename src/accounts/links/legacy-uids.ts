@@ -36,7 +36,7 @@ export async function linkLegacyUids(storage: Storage, backends: Iterable<Backen
   for (const { name, settings, protocol } of backends) {
     const fields = new UserFields(users.model, settings);
     const field = legacyFieldOf(fields);
-    const uid = field && idText(valueAt(await users.collection.findOne({ _id: users.storedId(user._id) }), field));
+    const uid = field && idText(await users.storedValue(user._id, field));
     if (!uid || (await storage.models.UserSocialAuth.exists({ provider: name, uid }))) continue;
     const [holder, another] = await holdersOf(storage, fields, uid);
     if (String(holder?.user._id) === String(user._id) && !another)

@@ -14,6 +14,7 @@ import type { Admission, Want } from '../admission.js';
 import type { AccountServices, InBackendRun, InRun } from '../context.js';
 import { listLinks } from '../links/listing.js';
 import { adoptOlderLink } from '../links/older-links.js';
+import { isLinkOf } from '../links/owners.js';
 import { factorOf } from '../standing.js';
 import type { Storage } from '../storage.js';
 import { attempt } from './failures.js';
@@ -61,7 +62,7 @@ export async function checkIdentity(args: StepArguments, context: InBackendRun):
   const identity = identityOf({ ...args, uid: uidOf(args.response as Reply, backend) }, backend);
   const link = (await storage.links.find(identity)) ?? (await adoptOlderLink(args, identity, context));
   const isOwn =
-    link && privateState.proof?.linkIds?.includes(String(link._id)) && String(link.user) === String(args.user?._id);
+    link && privateState.proof?.linkIds?.includes(String(link._id)) && args.user && isLinkOf(link, args.user);
   // A tenant's backend may use only the links that its logins made.
   if (!isOwn || (backend.isTenantBackend && !link.origin)) throw new AuthError('wrong_identity');
   // A provider may end the earlier tokens as it gives these.
