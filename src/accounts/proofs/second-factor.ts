@@ -62,7 +62,7 @@ export async function installFactor(
 }
 
 /** Spends a code or a recovery code, or throws. `pause` names the login's pause that it answers, if it does. */
-export async function spendCode(
+export async function spendFactorCode(
   storage: Storage,
   account: Admission<Want>,
   factor: SecondFactor,

@@ -1,6 +1,6 @@
 // `/confirm/`: someone who is logged in shows that the account is theirs. It makes no link, no user and no session.
 import type { Admission } from '../../accounts/admission.js';
-import { spendCode } from '../../accounts/proofs/second-factor.js';
+import { spendFactorCode } from '../../accounts/proofs/second-factor.js';
 import { checkPassword, type Ways, waysToProve } from '../../accounts/proofs/ways.js';
 import { admit } from '../../accounts/standing.js';
 import { AuthError } from '../../base/errors.js';
@@ -49,7 +49,7 @@ async function checkSecret(
   account: Admission<'session'>,
   ways: Ways,
 ): Promise<void> {
-  if (ways.factor && data.otp !== undefined) return spendCode(storage, account, ways.factor, data.otp);
+  if (ways.factor && data.otp !== undefined) return spendFactorCode(storage, account, ways.factor, data.otp);
   if (ways.hasPassword && data.password !== undefined) return checkPassword(storage, account, data.password);
   throw new AuthError(
     ways.factor ? 'second_factor_required' : 'wrong_identity',

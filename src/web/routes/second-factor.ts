@@ -1,7 +1,7 @@
 // A login's pause at `second_factor`. The code is checked here, and the run is sent only a receipt.
 import type { SecondFactor } from '../../accounts/account-records.js';
 import type { Admission } from '../../accounts/admission.js';
-import { type Enrolling, newFactor, offerSecret, spendCode } from '../../accounts/proofs/second-factor.js';
+import { type Enrolling, newFactor, offerSecret, spendFactorCode } from '../../accounts/proofs/second-factor.js';
 import { admitToFactor, factorOf } from '../../accounts/standing.js';
 import { AuthError } from '../../base/errors.js';
 import type { Language } from '../../messages/language.js';
@@ -72,7 +72,7 @@ async function giveCode(
   const pause = paused.pause.partial_token;
   if (factor.spentOn === pause) return resume(factor.id);
   if (typed === undefined) return paused;
-  await promptly(spendCode(storage, account, factor, typed, pause));
+  await promptly(spendFactorCode(storage, account, factor, typed, pause));
   return resume(factor.id);
 }
 
