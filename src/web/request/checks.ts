@@ -8,7 +8,7 @@ import type { App, PlannedBackend } from '../../setup/app.js';
 import { promptly } from '../../storage/outage.js';
 import { networkOf } from './address.js';
 import type { RouteRequest } from './index.js';
-import { ownPage, safeNext } from './urls.js';
+import { safeNext } from './urls.js';
 
 /** The backend that a request's path names. An unknown name costs the app a lookup, so it counts against the rate limit. */
 export async function requestedBackend(request: RouteRequest, app: App): Promise<PlannedBackend> {
@@ -25,11 +25,6 @@ export async function requestedWayIn(request: RouteRequest, app: App): Promise<P
   const backend = await requestedBackend(request, app);
   if (backend === app.backends.ofAccount) throw new AuthError('unknown_backend');
   return backend;
-}
-
-/** The page that sent a form, if it is one of the site's. A redirect cannot send the form again, but can lead back to it. */
-export function pageOfForm({ headers: { referer }, baseUrl }: RouteRequest): string | undefined {
-  return ownPage(referer, baseUrl);
 }
 
 /** The backend with a name. */

@@ -3,7 +3,7 @@ import type { Request } from 'express';
 import { warnSparingly } from '../../base/logger.js';
 import type { BackendSettings, Settings } from '../../config/schema.js';
 import { hostOf } from './hosts.js';
-import { homeOf, type Mount, prefixOf, routePath, withParameter } from './urls.js';
+import { homeOf, type Mount, ownPage, prefixOf, routePath, withParameter } from './urls.js';
 
 const mountedAt = new WeakMap<Request, string>();
 
@@ -46,6 +46,11 @@ export function startAgainUrlOf(
 /** Where someone who is logged in goes back to. */
 export function backUrlOf(mount: Mount, { accountPage, loginRedirectUrl }: Settings): string {
   return accountPage ? routePath(mount, 'account') : (loginRedirectUrl ?? homeOf(mount.baseUrl));
+}
+
+/** Where to try a form again, which a redirect cannot send: the site's page that sent it, or else the way back. */
+export function pageOfForm(request: Mount & { headers: Record<string, string> }, settings: Settings): string {
+  return ownPage(request.headers.referer, request.baseUrl) ?? backUrlOf(request, settings);
 }
 
 /** Whether a URL is the page that a request asks for, whatever its query. A redirect to it would never end. */

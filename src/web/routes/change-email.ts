@@ -3,9 +3,8 @@ import { normalizeEmail } from '../../base/email.js';
 import { AuthError, configError } from '../../base/errors.js';
 import { storedForm } from '../../users/emails.js';
 import type { Browser } from '../browser/index.js';
-import { pageOfForm } from '../request/checks.js';
 import type { RouteRequest } from '../request/index.js';
-import { backUrlOf } from '../request/places.js';
+import { pageOfForm } from '../request/places.js';
 import type { Result } from '../result.js';
 import { newSessionsTicket, startRun } from '../runs/start.js';
 import type { Site } from '../site.js';
@@ -26,10 +25,5 @@ export function changeEmail(request: RouteRequest, browser: Browser, site: Site)
     });
   };
   // The app's own route may take a GET, which any site can cause.
-  return changingAccount(
-    { ...request, method: 'POST' },
-    browser,
-    start,
-    pageOfForm(request) ?? backUrlOf(request, site.settings),
-  );
+  return changingAccount({ ...request, method: 'POST' }, browser, start, pageOfForm(request, site.settings));
 }

@@ -4,9 +4,9 @@ import { partialTokenOf } from '../../pipeline/requests.js';
 import { assertFits } from '../../pipeline/size.js';
 import type { Browser } from '../browser/index.js';
 import type { RunTicket } from '../browser/tickets.js';
-import { pageOfForm, refuseUnreadBody } from '../request/checks.js';
+import { refuseUnreadBody } from '../request/checks.js';
 import type { RouteRequest } from '../request/index.js';
-import { backUrlOf } from '../request/places.js';
+import { pageOfForm } from '../request/places.js';
 import { proofRequired, type Result } from '../result.js';
 import type { Site } from '../site.js';
 import { asStepsSeeIt, assertSameSession } from './current.js';
@@ -29,7 +29,7 @@ export async function resumeRun(
     ticket.pause && browser.session.pause && isForPause(request, ticket) && !isAtSecondFactor(ticket, site);
   // A form can be left open, and its answer can decide what is linked. Only a link that was mailed needs no proof.
   if (isAnswer && ticket.forUser && !ticket.forSession && !browser.isFresh)
-    return proofRequired(request, pageOfForm(request) ?? backUrlOf(request, site.settings));
+    return proofRequired(request, pageOfForm(request, site.settings));
   return (isAnswer ? signalRun : showRun)(request, browser, site, ticket);
 }
 

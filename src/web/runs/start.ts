@@ -12,10 +12,10 @@ import type { PlannedBackend } from '../../setup/app.js';
 import { promptly } from '../../storage/outage.js';
 import type { Browser } from '../browser/index.js';
 import type { RunTicket } from '../browser/tickets.js';
-import { backendNamed, enforceRateLimit, pageOfForm, requestedNext } from '../request/checks.js';
+import { backendNamed, enforceRateLimit, requestedNext } from '../request/checks.js';
 import { requestedFrontEnd } from '../request/front-end.js';
 import type { RouteRequest } from '../request/index.js';
-import { backUrlOf } from '../request/places.js';
+import { pageOfForm } from '../request/places.js';
 import { routesUrlOf } from '../request/urls.js';
 import { about, proofRequired, type Result, resultOf } from '../result.js';
 import type { Site } from '../site.js';
@@ -95,7 +95,7 @@ export function startRun(request: RouteRequest, browser: Browser, site: Site, st
   return resultOf(about(ticket), async () => {
     assertSameSession(browser, ticket.forUser ?? browser.userId, ticket);
     if (ticket.forUser && ticket.kind !== 'prove' && !browser.isFresh && !start.hasStarted)
-      return proofRequired(request, start.returnTo ?? pageOfForm(request) ?? backUrlOf(request, site.settings));
+      return proofRequired(request, start.returnTo ?? pageOfForm(request, site.settings));
     return start.hasStarted
       ? begin()
       : site.admission.admit(ticket.run, await backendNamed(site, ticket.backend), begin);
