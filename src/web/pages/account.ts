@@ -2,7 +2,7 @@
 import { type Html, html } from '../../base/html.js';
 import type { PageProps } from '../../config/pages.js';
 import { emailField } from './email.js';
-import { type Content, form, iconOf, type View } from './layout.js';
+import { backendForm, type Content, form, iconOf, type View } from './layout.js';
 import { factorSection } from './proof.js';
 
 /** The user's address, links, second factor and sessions, and the ways out. */
@@ -39,14 +39,7 @@ function links({ linked, unlinked }: PageProps['account'], { language }: View): 
     const button = rowButton(t('account.disconnect'), `${link.title}, ${link.identity}`);
     return form(`disconnect-${link.name}`, link, html`<div class="row">${iconOf(link)}${about}${button}</div>`);
   });
-  const offers = unlinked.map((backend) => {
-    const label = t('common.link', { provider: backend.title });
-    return form(
-      `link-${backend.name}`,
-      backend,
-      html`<button class="quiet backend">${iconOf(backend)}${label}</button>`,
-    );
-  });
+  const offers = unlinked.map((backend) => backendForm('link', backend, t('common.link', { provider: backend.title })));
   return html`${rows.length > 0 ? rows : html`<p>${t('account.noLinks')}</p>`}${offers}`;
 }
 

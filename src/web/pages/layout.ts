@@ -61,6 +61,15 @@ export function form(name: string, { action, hidden }: Form, controls: Html): Ht
   return html`<form method="post" action="${action}" data-form="${name}">${fields}${controls}</form>`;
 }
 
+/** A form that is one button, with its backend's icon. */
+export function backendForm(name: string, backend: BackendButton, label: string | Html): Html {
+  return form(
+    `${name}-${backend.name}`,
+    backend,
+    html`<button class="quiet backend">${iconOf(backend)}${label}</button>`,
+  );
+}
+
 /** What was wrong with a form, if anything. */
 export function alertOf(notice: string | undefined): Html | undefined {
   return notice ? html`<p role="alert">${notice}</p>` : undefined;

@@ -1,18 +1,14 @@
 // The pages that send someone to a provider.
 import { html } from '../../base/html.js';
 import type { PageProps } from '../../config/pages.js';
-import { alertOf, type Content, form, iconOf, type View } from './layout.js';
+import { alertOf, backendForm, type Content, form, type View } from './layout.js';
 
 /** A button for each backend. */
 export function login({ backends, notice }: PageProps['login'], { language: { t }, look }: View): Content {
   const forms = backends.map((backend) => {
     const mark = backend.isLastUsed && html` <small>${t('login.lastUsed')}</small>`;
     const label = t('login.with', { provider: backend.title });
-    return form(
-      `login-${backend.name}`,
-      backend,
-      html`<button class="quiet backend">${iconOf(backend)}<span>${label}</span>${mark}</button>`,
-    );
+    return backendForm('login', backend, html`<span>${label}</span>${mark}`);
   });
   return {
     title: t('login.title'),

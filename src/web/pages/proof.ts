@@ -1,19 +1,14 @@
 // The pages that ask whether it is really the user, and those about their second factor.
 import { type Html, html } from '../../base/html.js';
 import type { Enrolment, Form, PageProps, SecondFactorSection } from '../../config/pages.js';
-import { alertOf, type Content, cancelForm, form, iconOf, type View } from './layout.js';
+import { alertOf, backendForm, type Content, cancelForm, form, type View } from './layout.js';
 
 /** The user's own ways. */
 export function confirm(props: PageProps['confirm'], view: View): Content {
   const [{ backends, mail, password, secondFactor: factor, logOut }, { t }] = [props, view.language];
-  const providers = backends.map((backend) => {
-    const label = t('confirm.with', { provider: backend.title });
-    return form(
-      `prove-${backend.name}`,
-      backend,
-      html`<button class="quiet backend">${iconOf(backend)}${label}</button>`,
-    );
-  });
+  const providers = backends.map((backend) =>
+    backendForm('prove', backend, t('confirm.with', { provider: backend.title })),
+  );
   const mailButton = html`<button class="quiet backend"><span>${t('confirm.byMail')}<br><small><bdi>${mail?.email}</bdi></small></span></button>`;
   const passwordField = html`<label for="password">${t('confirm.password')}</label><input id="password" name="password" type="password" autocomplete="current-password" required>`;
   return {
