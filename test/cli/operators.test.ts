@@ -5,7 +5,7 @@ import { Client } from '@temporalio/client';
 import { defaultPipeline, partial, step } from 'durable-social-auth';
 import { email } from 'durable-social-auth/backends';
 import { cloudActions } from '../support/actions.ts';
-import { commandFor } from '../support/cli.ts';
+import { commandFor, programFor } from '../support/cli.ts';
 import { countUsers, eventually, lastRun, loggedIn, sharedApp, someone, temporalOf } from '../support/helpers.ts';
 
 const ask = partial(({ request }) => (request.data.password ? { typed: request.data.password } : 'Form'), {
@@ -174,18 +174,18 @@ describe('what operators see and do', () => {
     assert.equal((await json('cancel', id)).status, 'cancelled');
     assert.equal(await countUsers(app, { username: person.sub }), 0);
     const exits = [
-      cli('cancel', id),
-      cli('inspect'),
-      cli('runs', '--limit=many'),
-      cli('inspect', 'nope'),
-      commandFor(app, { TEMPORAL_ADDRESS: '127.0.0.1:1' })('runs'),
-      cli('runs', '--help'),
+      await cli('cancel', id),
+      await cli('inspect'),
+      await cli('runs', '--limit=many'),
+      await cli('inspect', 'nope'),
+      await programFor(app, { TEMPORAL_ADDRESS: '127.0.0.1:1' })('runs'),
+      await programFor(app)('runs', '--help'),
     ];
     assert.deepEqual(
-      (await Promise.all(exits)).map(({ code }) => code),
+      exits.map(({ code }) => code),
       [1, 2, 2, 3, 4, 0],
     );
-    assert.match((await exits.at(-1)).stdout, /^Usage: durable-social-auth runs\n.*--stuck +only those.*--json/s);
+    assert.match(exits.at(-1).stdout, /^Usage: durable-social-auth runs\n.*--stuck +only those.*--json/s);
   });
 
   test('doctor passes a sound set-up, and gives the remedy for each failure', async () => {

@@ -5,7 +5,7 @@ import { test } from 'node:test';
 import { github, google } from 'durable-social-auth/backends';
 import { UnsecuredJWT } from 'jose';
 import { stableUid } from '#dist/src/importer/older-ids';
-import { commandFor, scratchFolder } from '../support/cli.ts';
+import { commandFor, programFor, scratchFolder } from '../support/cli.ts';
 import { appFor, countLinks, countUsers, databaseText, loggedIn } from '../support/helpers.ts';
 
 const dump = resolve('test/fixtures/django/dump.json');
@@ -25,9 +25,9 @@ function appWithProviders(t) {
 }
 
 const importer =
-  (app, env) =>
+  (app, start = commandFor) =>
   async (...args) => {
-    const { code, stdout, stderr } = await commandFor(app, env)('import-django', ...args, '--json');
+    const { code, stdout, stderr } = await start(app)('import-django', ...args, '--json');
     return {
       code,
       ...JSON.parse(stdout),
@@ -151,7 +151,7 @@ test('a dump that is larger than the heap imports, and one of its users logs in'
   }
   await appendFile(file, ']');
   assert.ok((await stat(file)).size > heapMb * 2 ** 20);
-  const { code, stdout, stderr } = await commandFor(app, { NODE_OPTIONS: `--max-old-space-size=${heapMb}` })(
+  const { code, stdout, stderr } = await programFor(app, { NODE_OPTIONS: `--max-old-space-size=${heapMb}` })(
     'import-django',
     file,
   );
@@ -204,7 +204,7 @@ test('links of a backend that is not built in are all kept, and the first says w
     export default { backends: ['oidc', github({ name: 'github-app', clientId: 'id', clientSecret: 'secret' })] };`,
   );
   await writeFile(file, JSON.stringify([user, ...links]));
-  const { code, notes, links: counts } = await importer(app)(file, '--config', config);
+  const { code, notes, links: counts } = await importer(app, programFor)(file, '--config', config);
   assert.deepEqual([code, counts, await countLinks(app, { provider: 'monzo' })], [0, totals(7, 0, 0), 2]);
   assert.deepEqual(
     notes.map(({ pk }) => pk),

@@ -1,9 +1,8 @@
-import { execFile } from 'node:child_process';
+import { execFile, fork } from 'node:child_process';
+import { once } from 'node:events';
 import { mkdtemp, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
-
-export const cliPath = resolve('dist/src/cli/main.js');
 
 /** What a child process keeps of this one's environment: nothing that could be taken for a setting. */
 export const bareEnv = { PATH: process.env.PATH, NODE_COMPILE_CACHE: process.env.NODE_COMPILE_CACHE };
@@ -17,9 +16,8 @@ export function execute(program, args, options = {}) {
   });
 }
 
-/** The command, with a test app's settings in its environment. */
-export function commandFor({ config, provider }, moreEnv = {}) {
-  const env = {
+function envOf({ config, provider }, moreEnv) {
+  return {
     ...bareEnv,
     SOCIAL_AUTH_BASE_URL: config.baseUrl,
     SOCIAL_AUTH_ENCRYPTION_KEY: [config.encryptionKey].flat().join(),
@@ -34,7 +32,39 @@ export function commandFor({ config, provider }, moreEnv = {}) {
     TEMPORAL_UI_URL: 'http://localhost:8233',
     ...moreEnv,
   };
-  return (...args) => execute(process.execPath, [cliPath, ...args], { env, cwd: 'test/fixtures' });
+}
+
+const cwd = 'test/fixtures';
+const idleProcesses = [];
+
+/** The command, with a test app's settings in its environment. Its process is used again, as loading it takes a second. */
+export function commandFor(app, moreEnv = {}) {
+  return async (...args) => {
+    const ask = idleProcesses.pop() ?? startCommandProcess();
+    const result = await ask({ args, env: envOf(app, moreEnv) });
+    idleProcesses.push(ask);
+    return result;
+  };
+}
+
+function startCommandProcess() {
+  const child = fork(resolve('test/support/commands.js'), { cwd, env: bareEnv, execArgv: [] });
+  const ended = new AbortController();
+  child.on('exit', (code) => ended.abort(new Error(`The command's process ended, with ${code}.`)));
+  child.channel.unref();
+  return async (message) => {
+    child.ref();
+    child.send(message);
+    const [result] = await once(child, 'message', { signal: ended.signal });
+    child.unref();
+    return result;
+  };
+}
+
+/** The same as a user starts it, for what depends on the process: its exit, its heap, and a config file's own state. */
+export function programFor(app, moreEnv = {}) {
+  return (...args) =>
+    execute(process.execPath, [resolve('dist/src/cli/main.js'), ...args], { cwd, env: envOf(app, moreEnv) });
 }
 
 /** A folder for servers' data. The test command names a quick one, which it removes. */

@@ -3,7 +3,7 @@ import { test } from 'node:test';
 import { createSocialAuth, defaultPipeline } from 'durable-social-auth';
 import { azureAd, email, github } from 'durable-social-auth/backends';
 import { Schema } from 'mongoose';
-import { commandFor } from '../support/cli.ts';
+import { programFor } from '../support/cli.ts';
 import { appFor } from '../support/helpers.ts';
 import { ownConnection } from '../support/models.ts';
 
@@ -98,7 +98,7 @@ test('start-up refuses an id that no link can hold, and a legacyUidField that wo
 
 test('doctor shows the same warnings, and the callback URL that is registered', async (t) => {
   const app = await appFor(t);
-  const command = commandFor(app, { SOCIAL_AUTH_OIDC_CALLBACK_PATH: '/auth/callback' });
+  const command = programFor(app, { SOCIAL_AUTH_OIDC_CALLBACK_PATH: '/auth/callback' });
   const { stdout, code } = await command('doctor', 'own-model.config.ts');
   assert.match(stdout, /WARN +User model +The user model Member needs "plan"/);
   assert.ok(stdout.includes(`${app.url}/auth/callback`));
