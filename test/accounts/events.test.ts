@@ -319,6 +319,14 @@ describe('events', () => {
           await browser.request(app.inbox.mails.findLast(({ link }) => link.includes('verification_code')).link);
         },
       ],
+      'a login by a link whose user the app has removed': [
+        ...byLink,
+        (one) => linkTo(one, 'other', one.person.sub),
+        async ({ user, person }) => {
+          await app.auth.models.User.deleteOne({ _id: user._id });
+          await loggedIn(app, person, { backend: 'other' });
+        },
+      ],
       'a removal of the factor': [...byFactor, addFactor, ({ user }) => app.auth.removeSecondFactor(user)],
       'another app': [
         ...byFactor,

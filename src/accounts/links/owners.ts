@@ -4,6 +4,7 @@ import type { StepArguments } from '../../pipeline/arguments.js';
 import type { Link, User } from '../../pipeline/documents.js';
 import { identityOf } from '../../users/identity.js';
 import type { InBackendRun, InRun } from '../context.js';
+import { settlePending } from '../events/telling.js';
 import { areLinksMoving } from '../standing.js';
 import { foundUser } from '../steps.js';
 import { namesakesOf } from './by-email.js';
@@ -21,7 +22,10 @@ export async function userOfLink(link: Link, expected: User | undefined, context
   const user = await users.find(link.user);
   if (user) return foundUser(user, expected, context);
   const record = await accounts.find(String(link.user));
-  if (!areLinksMoving(record)) await links.remove(link);
+  if (!areLinksMoving(record)) {
+    await settlePending(context, String(link.user));
+    await links.remove(link);
+  }
   // The step is tried again, and then finds the link with the user who was kept.
   if (record?.merge) throw new AuthError('account_changed', "The link's user has been merged.", { transient: true });
   return undefined;
