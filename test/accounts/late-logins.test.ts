@@ -10,7 +10,7 @@ import {
 } from 'durable-social-auth';
 import { associateByEmail, socialUser } from 'durable-social-auth/steps';
 import { Schema } from 'mongoose';
-import { appFor, countLinks, countUsers, gate, loggedIn, someone } from '../support/helpers.ts';
+import { appFor, countLinks, countUsers, finishedLinks, gate, loggedIn, someone } from '../support/helpers.ts';
 import { ownConnection } from '../support/models.ts';
 import { apply, approval, approveFirst, form, waitFor } from '../support/sign-ups.ts';
 
@@ -204,7 +204,7 @@ test("a sign-up's approval does not count again, as the consent to a link, once 
   assert.equal((await apply(app, person, { backend: 'other' })).location, '/pending/approval');
   const owner = await app.auth.models.User.create({ username: 'owner', email: person.email, emailVerified: true });
   await approveFirst(app);
-  assert.equal(await countLinks(app, { user: owner._id, pending: { $ne: true } }), 0);
+  assert.equal(await finishedLinks(app, owner), 0);
   assert.equal((await app.auth.waiting('owner_consent')).length, 1);
 });
 

@@ -9,6 +9,7 @@ import {
   countLinks,
   countUsers,
   eventually,
+  finishedLinks,
   loggedIn,
   runOfCallback,
   sharedApp,
@@ -349,6 +350,6 @@ describe('endSessions', () => {
     await browser.request('/end-others', { form: {} });
     assert.equal((await elsewhere.browser.resume({ ok: '1' })).error, 'cancelled');
     await browser.resume({ ok: '1' });
-    assert.equal(await countLinks(app, { user: user._id, pending: { $ne: true } }), 2);
+    assert.equal(await finishedLinks(app, user), 2);
   });
 });
