@@ -8,6 +8,13 @@ import { execute } from './cli.ts';
 const playwrightCli = join(dirname(createRequire(import.meta.url).resolve('playwright-core/package.json')), 'cli.js');
 const installTimeoutMs = 900_000;
 
+const featuresOff = [
+  // Half of Chromium's time: two pages for each window's address bar, a spare process, and a new frame for each page.
+  ...['WebUIOmniboxPopup', 'WebUIOmniboxAimPopup', 'SpareRendererForSitePerProcess', 'RenderDocument'],
+  // This list replaces Playwright's, of which these keep its waits and clicks reliable.
+  ...['AvoidUnnecessaryBeforeUnloadCheckSync', 'DestroyProfileOnBrowserClose', 'HttpsUpgrades', 'PaintHolding'],
+];
+
 /** What each package manager is told, in turn. */
 const packageManagers = {
   'apt-get': ['update -qq', 'install -y -qq chromium'],
@@ -28,6 +35,7 @@ function launch(executablePath) {
   const args = [
     '--disable-gpu',
     '--disable-quic',
+    `--disable-features=${featuresOff.join()}`,
     '--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE localhost, EXCLUDE 127.0.0.1',
   ];
   return chromium.launch({ executablePath, args });
