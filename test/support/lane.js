@@ -3,7 +3,6 @@ import assert from 'node:assert/strict';
 import asyncHooks from 'node:async_hooks';
 import { on } from 'node:events';
 import { pathToFileURL } from 'node:url';
-import { Script } from 'node:vm';
 
 const messages = on(process, 'message');
 // By exiting, and not by the signal, it takes along the servers that its tests have started.
@@ -13,16 +12,7 @@ if (!process.features.typescript) (await import('tsx/esm/api')).register();
 // With no message, Node 20 parses the file for one. Under tsx that can block the process, and its workers, for a minute.
 const { ok } = assert;
 assert.ok = (value, message = 'The value is not truthy.') => ok(value, message);
-if (process.env.TEMPORAL_DEBUG) {
-  // With workflows on this thread, the SDK would look at every promise of the process, for stack traces that are off.
-  const { globalHandlers } = await import('@temporalio/worker/lib/workflow/vm-shared');
-  globalHandlers.setPromiseHook = () => {};
-  // And for each call into a workflow, Node would start a thread to watch a time limit, which here is 49 days.
-  const { runInContext } = Script.prototype;
-  Script.prototype.runInContext = function (context, options) {
-    return runInContext.call(this, context, { ...options, timeout: undefined });
-  };
-}
+if (process.env.TEMPORAL_DEBUG) await import('./main-thread.js');
 
 // The runner follows every promise to learn which `describe` a test is in, at a sixth of the process's time.
 // So its hook is on only while a file loads, and no `describe` may be async.
@@ -31,7 +21,8 @@ const { createHook } = asyncHooks;
 let runnersHook;
 asyncHooks.createHook = (callbacks) => {
   asyncHooks.createHook = createHook;
-  runnersHook = createHook(callbacks);
+  // Once a hook has had `destroy`, Node watches for every promise's end for as long as any other hook is on.
+  runnersHook = createHook({ ...callbacks, destroy: undefined });
   return runnersHook;
 };
 const { before, describe } = await import('node:test');
