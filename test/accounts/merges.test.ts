@@ -230,9 +230,11 @@ describe('merging two users', () => {
     await eventually(async () =>
       assert.match((await command('runs', '--stuck')).stdout, new RegExp(`${id} .*retrying +moveOrders`)),
     );
-    const { stdout } = await command('inspect', id);
-    assert.match(stdout, new RegExp(`Merges +the user ${remove.user._id} into ${keep.user._id}\n`));
-    assert.match(stdout, /The shop is down[\s\S]*move_links +1 .*ok[\s\S]*moveOrders +2 /);
+    await eventually(async () => {
+      const { stdout } = await command('inspect', id);
+      assert.match(stdout, new RegExp(`Merges +the user ${remove.user._id} into ${keep.user._id}\n`));
+      assert.match(stdout, /The shop is down[\s\S]*move_links +1 .*ok[\s\S]*moveOrders +2 /);
+    });
     assert.equal(await countUsers(app, { _id: remove.user._id }), 1);
     failing.clear();
     await finished;

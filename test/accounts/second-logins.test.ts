@@ -14,7 +14,7 @@ import { oidc } from 'durable-social-auth/backends';
 import { startWorker } from 'durable-social-auth/worker';
 import { createSite } from '#dist/src/testing/site';
 import { commandFor } from '../support/cli.ts';
-import { appFor, countLinks, countUsers, loggedIn, someone, temporalOf } from '../support/helpers.ts';
+import { appFor, countLinks, countUsers, eventually, loggedIn, someone, temporalOf } from '../support/helpers.ts';
 import { apply, approval, approveFirst, form, waitFor } from '../support/sign-ups.ts';
 
 const two = (backend) => [backend('fake'), backend('other')];
@@ -213,7 +213,9 @@ test("a dead run's wait does not shut its person out once the older key has gone
   await first.stop();
   await sleep(expiresAt - Date.now() + 200);
   const command = commandFor(app, { SOCIAL_AUTH_ENCRYPTION_KEY: `${newer},${older}` });
-  assert.equal(JSON.parse((await command('rotate-key', '--json')).stdout).olderKeysMayGo, true);
+  await eventually(async () =>
+    assert.equal(JSON.parse((await command('rotate-key', '--json')).stdout).olderKeysMayGo, true),
+  );
 
   const { auth, stop } = await deploy(newer);
   try {

@@ -7,7 +7,7 @@ import { defaultPipeline } from 'durable-social-auth';
 import { keycloak, oidc } from 'durable-social-auth/backends';
 import { SignJWT } from 'jose';
 import { commandFor } from '../support/cli.ts';
-import { appFor, lastRun, loggedIn, someone } from '../support/helpers.ts';
+import { appFor, eventually, lastRun, loggedIn, someone } from '../support/helpers.ts';
 import { startIdentityServer } from '../support/identity-server.ts';
 
 const secret = 'a secret that is long enough for HS256';
@@ -292,5 +292,5 @@ test('servers that are off: a clock, a userinfo that refuses good tokens, a huge
   const said = /invalid_scope: No <b>groups<\/b> here \[2J/;
   assert.doesNotMatch(body, /groups|invalid_scope/);
   assert.match(app.logs.at(-1).message, said);
-  assert.match((await commandFor(app)('inspect', lastRun(app))).stdout, said);
+  await eventually(async () => assert.match((await commandFor(app)('inspect', lastRun(app))).stdout, said));
 });

@@ -2,7 +2,7 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { commandFor } from '../support/cli.ts';
-import { appFor, loggedIn, someone } from '../support/helpers.ts';
+import { appFor, eventually, loggedIn, someone } from '../support/helpers.ts';
 
 test("an error page's reference leads to its cause, and runs lists failures by time and status", async (t) => {
   const app = await appFor(t, { canLogIn: ({ username }) => username !== 'banned' });
@@ -26,13 +26,16 @@ test("an error page's reference leads to its cause, and runs lists failures by t
       app.logs.some((line) => line.code === code && [line.run, line.reference].includes(reference)),
       code,
     );
-    assert.equal(JSON.parse((await command('inspect', ` ${reference}\n`, '--json')).stdout).error.code, code);
+    await eventually(async () =>
+      assert.equal(JSON.parse((await command('inspect', ` ${reference}\n`, '--json')).stdout).error.code, code),
+    );
   }
 
   const codesOf = async (...filter) =>
     JSON.parse((await command('runs', '--json', ...filter)).stdout)
       .map(({ error }) => error?.code)
       .sort();
+  await eventually(async () => assert.deepEqual(await codesOf('--status', 'failed'), ['provider_unavailable']));
   assert.deepEqual(await codesOf('--status', 'Refused', '--since', '10m'), [
     'access_denied',
     'inactive_user',
