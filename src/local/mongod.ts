@@ -21,6 +21,7 @@ export async function startMongod(
   await mkdir(dbPath, { recursive: true });
   const args = [
     ...['--bind_ip', loopback, '--port', String(port), '--dbpath', dbPath, '--wiredTigerCacheSizeGB', '1', '--quiet'],
+    ...['--setParameter', 'diagnosticDataCollectionEnabled=false'],
     ...(process.platform === 'win32' ? [] : ['--nounixsocket']),
     ...moreArgs,
   ];
