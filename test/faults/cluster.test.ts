@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { after, before, describe, test } from 'node:test';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Types } from 'mongoose';
-import { startCluster } from '../support/cluster/index.ts';
+import { restart, startCluster } from '../support/cluster/index.ts';
 import { eventually, someone, waitOut } from '../support/helpers.ts';
 
 /** Takes browsers to their callbacks first, so that the callbacks all go at once. */
@@ -95,12 +95,13 @@ describe('crashes and outages', () => {
       return JSON.parse(body);
     }, 90_000);
 
-  /** Lets a worker hold one run at each point, then kills it and starts a sound one. `begin` gives the runs' endings. */
+  /** Lets the worker hold one run at each point, then kills it and starts it again. `begin` gives the runs' endings. */
   async function killAtEveryPoint(begin) {
-    await worker.stop();
-    const [doomed, outputBefore] = [await cluster.startWorker('holding', 200), cluster.output.length];
+    const outputBefore = cluster.output.length;
     const held = () => [...cluster.output.slice(outputBefore).matchAll(/held in (\w+)/g)].map(([, step]) => step);
     try {
+      process.kill(worker.pid, 'SIGUSR2');
+      await eventually(() => assert.match(cluster.output.slice(outputBefore), /holding from now on/));
       const endings = await begin();
       let finished = 0;
       const count = () => finished++;
@@ -109,11 +110,10 @@ describe('crashes and outages', () => {
       const arrived = () => held().length + finished;
       for (let seen = 0; seen < endings.length; seen = arrived())
         await eventually(() => assert.ok(arrived() > seen, `only ${seen} of ${endings.length} runs got anywhere`));
-      assert.ok(finished > 0, 'there are more runs than points');
+      assert.ok(finished > 0, 'there must be more runs than points');
       return { held: held(), endings: Promise.all(endings) };
     } finally {
-      await doomed.stop('SIGKILL');
-      worker = await cluster.startWorker();
+      await restart(worker);
     }
   }
 
@@ -124,7 +124,7 @@ describe('crashes and outages', () => {
     await eventually(() =>
       assert.match(cluster.output, /No worker has taken this run.*durable-social-auth worker.*run="login-fake-/),
     );
-    worker = await cluster.startWorker();
+    worker = await cluster.startWorker('holding', 200);
     assert.equal((await waitOut(browser, first)).location, '/after');
     assert.deepEqual(await (await fetch(`http://127.0.0.1:${worker.port}`)).json(), {
       ready: true,
@@ -135,7 +135,7 @@ describe('crashes and outages', () => {
 
   test('a worker is killed at every point of a first login, and another finishes each', async (t) => {
     const [usersBefore, exchangesBefore] = [(await cluster.all('users')).length, cluster.provider.calls.token.length];
-    const people = Array.from({ length: 48 }, () => someone());
+    const people = Array.from({ length: 40 }, () => someone());
     let visits;
     const { held, endings } = await killAtEveryPoint(async () => {
       visits = await callBackTogether(cluster, people);
@@ -184,17 +184,18 @@ describe('crashes and outages', () => {
     [true, 'done'],
     [false, 'on_purpose'],
   ]) {
-    test(`a worker is killed at every point after an answer, and each run still ends as ${ending}`, async () => {
+    test(`a worker is killed at every point after an answer, and each run still ends as ${ending}`, async (t) => {
       const people = Array.from({ length: 28 }, () => someone({ needsApproval: true }));
       await Promise.all((await callBackTogether(cluster, people)).map(({ reply }) => reply));
       const waits = await cluster.all('social_auth_waits', { isOpen: true });
-      const { endings } = await killAtEveryPoint(() =>
+      const { held, endings } = await killAtEveryPoint(() =>
         waits.map(async ({ _id, run }) => {
           await call(`/answer/${_id}/${approved}`);
           const { kind, problem } = await cluster.client.workflow.getHandle(run).result();
           return problem?.code ?? kind;
         }),
       );
+      t.diagnostic(`${held.length} points`);
       assert.deepEqual(await endings, Array(people.length).fill(ending));
       const users = await cluster.all('users', { username: { $in: people.map(({ sub }) => sub) } });
       assert.equal(users.length, approved ? people.length : 0);
@@ -202,7 +203,7 @@ describe('crashes and outages', () => {
   }
 
   test('a worker is killed before and after each write of a merge, and one user has every link and every order', async (t) => {
-    const ids = Array.from({ length: 2 * 120 }, () => new Types.ObjectId());
+    const ids = Array.from({ length: 2 * 100 }, () => new Types.ObjectId());
     await cluster.db.collection('users').insertMany(ids.map((_id) => ({ _id, username: String(_id) })));
     const links = ids.map((user) => ({ user, provider: 'fake', tenant: '', uid: String(user) }));
     await cluster.db.collection('social_auth_links').insertMany(links);

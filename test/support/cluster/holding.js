@@ -1,4 +1,4 @@
-// Loaded into a worker: the first run to reach a point stops there for good, and later runs pass it.
+// Loaded into a worker. From a SIGUSR2 on, the first run to reach a point stops there for good, and later runs pass it.
 // A point is the moment before, and the moment after, each write of a step. A read changes nothing, so only a first one counts.
 import { Context } from '@temporalio/activity';
 import mongoose from 'mongoose';
@@ -6,8 +6,14 @@ import mongoose from 'mongoose';
 const [takenPoints, heldRuns] = [new Set(), new Set()];
 /** Counted for each attempt, so that a step which is tried again on a busy machine meets the same points. */
 const pointsPassed = new WeakMap();
+let isHolding = false;
+process.on('SIGUSR2', () => {
+  isHolding = true;
+  console.log('holding from now on');
+});
 
 async function point({ onlyIfFirst } = {}) {
+  if (!isHolding) return;
   let attempt;
   try {
     attempt = Context.current();
