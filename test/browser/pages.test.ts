@@ -54,7 +54,9 @@ test('no page has an accessibility violation, spills over a phone, or has a cont
       for (const [width, colorScheme] of variants) {
         await Promise.all([tab.setViewportSize({ width, height: 800 }), tab.emulateMedia({ colorScheme })]);
         const found = await tab.evaluate(async () => ({
-          violations: (await axe.run()).violations.map(({ id, nodes }) => `${id}: ${nodes[0].html}`),
+          violations: (await axe.run({ resultTypes: ['violations'] })).violations.map(
+            ({ id, nodes }) => `${id}: ${nodes[0].html}`,
+          ),
           spills: document.documentElement.scrollWidth > innerWidth,
         }));
         assert.deepEqual(found, { violations: [], spills: false }, `${where}, ${width} wide, ${colorScheme}`);
