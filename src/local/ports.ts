@@ -1,9 +1,14 @@
+import { randomInt } from 'node:crypto';
 import { once } from 'node:events';
 import { type AddressInfo, connect, createServer, type Server } from 'node:net';
 import { configError, hasCode } from '../base/errors.js';
 
 /** Everything local listens here and nowhere else. */
 export const loopback = '127.0.0.1';
+
+/** Below the ports that a system hands out to sockets, so none of those takes one while its server starts or restarts. */
+const quietPorts = { first: 20_000, count: 7000 };
+let nextQuietPort = randomInt(quietPorts.count);
 
 /** A port to listen on, with how to choose another. Without one, any free port is used. */
 export interface Port {
@@ -24,6 +29,20 @@ export async function listen(server: Server, what: string, port?: Port): Promise
 
 /** Finds a port for a server in another process, or checks that the wanted one is free. */
 export async function reservePort(what: string, port?: Port): Promise<number> {
+  if (port) return probePort(what, port);
+  for (let attempt = 1; ; attempt++) {
+    try {
+      return await probePort(what, {
+        number: quietPorts.first + (nextQuietPort++ % quietPorts.count),
+        remedy: 'start again',
+      });
+    } catch (error) {
+      if (attempt === quietPorts.count) throw error;
+    }
+  }
+}
+
+async function probePort(what: string, port: Port): Promise<number> {
   const probe = createServer();
   const number = await listen(probe, what, port);
   await once(probe.close(), 'close');
