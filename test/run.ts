@@ -1,6 +1,7 @@
 // Starts one Temporal and one MongoDB, and runs the test files on them. Arguments narrow it: `npm test -- pauses`.
 // With `--old-peers` they run on Express 4 and mongoose 8. `upgrade` needs git's history, and runs only if it is named.
 // With `--threads` the workers inside the tests' own processes run workflows on a thread, as they do in production.
+import { statSync } from 'node:fs';
 import { mkdtemp, readdir, rm, statfs } from 'node:fs/promises';
 import { availableParallelism, tmpdir } from 'node:os';
 import { join } from 'node:path';
@@ -11,6 +12,8 @@ import { runInLanes } from './support/lanes.ts';
 const heavyFiles = /\b(faults|browser)\//;
 /** These change what a whole process shares, or depend on nobody having done so. */
 const filesWithOwnProcess = /telemetry|connections/;
+/** Long files go first, so that none is left to run alone at the end. The model's is short, and runs long. */
+const weightOf = (file) => (file.includes('model/') ? Number.MAX_VALUE : statSync(file).size);
 
 const args = process.argv
   .slice(2)
@@ -23,7 +26,7 @@ const files = (await readdir('test', { recursive: true }))
   .filter((file) =>
     filters.length === 0 ? !file.includes('upgrade') : filters.some((filter) => file.includes(filter)),
   )
-  .sort();
+  .sort((one, other) => weightOf(other) - weightOf(one));
 
 function stop(error) {
   console.error(error.message);
