@@ -4,13 +4,15 @@ import { mkdtemp, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
 
+const timeoutMs = 480_000;
+
 /** What a child process keeps of this one's environment: nothing that could be taken for a setting. */
 export const bareEnv = { PATH: process.env.PATH, NODE_COMPILE_CACHE: process.env.NODE_COMPILE_CACHE };
 
 /** Runs a program, and gives its exit code and what it printed. */
 export function execute(program, args, options = {}) {
   return new Promise<{ code: number; stdout: string; stderr: string }>((done) => {
-    execFile(program, args, { timeout: 480_000, maxBuffer: 1e8, ...options }, (error, stdout, stderr) =>
+    execFile(program, args, { timeout: timeoutMs, maxBuffer: 1e8, ...options }, (error, stdout, stderr) =>
       done({ code: error ? (error.code ?? -1) : 0, stdout, stderr }),
     );
   });
@@ -50,12 +52,13 @@ export function commandFor(app, moreEnv = {}) {
 function startCommandProcess() {
   const child = fork(resolve('test/support/commands.js'), { cwd, env: bareEnv, execArgv: [] });
   const ended = new AbortController();
-  child.on('exit', (code) => ended.abort(new Error(`The command's process ended, with ${code}.`)));
+  child.on('exit', (code, signal) => ended.abort(new Error(`The command's process ended, with ${signal ?? code}.`)));
   child.channel.unref();
   return async (message) => {
     child.ref();
     child.send(message);
-    const [result] = await once(child, 'message', { signal: ended.signal });
+    const timer = setTimeout(() => child.kill(), timeoutMs);
+    const [result] = await once(child, 'message', { signal: ended.signal }).finally(() => clearTimeout(timer));
     child.unref();
     return result;
   };
