@@ -9,8 +9,13 @@ import { activityNames, appFor, lastRun, loggedIn, sharedApp, someone, temporalO
 import { toFrontEnd, tradeCode } from '../support/login-codes.ts';
 import { enrol } from '../support/proofs.ts';
 
+/** A worker looks for orphans whenever it likes, and then wants every reservation. There is one only for an open sign-up. */
+const asksForAllReservations = ({ find, filter }) => find === 'social_auth_claims' && Object.keys(filter).length === 0;
+
 const scansIn = (operations) =>
-  operations.filter(({ planSummary }) => planSummary === 'COLLSCAN').map(({ command }) => command);
+  operations.flatMap(({ planSummary, command }) =>
+    planSummary === 'COLLSCAN' && !asksForAllReservations(command) ? command : [],
+  );
 
 describe('what a login asks of MongoDB and Temporal', () => {
   const app = sharedApp(
@@ -131,6 +136,7 @@ describe('what a login asks of MongoDB and Temporal', () => {
       await site.auth.historyOf(keep.user, { after: first.id });
       await (await site.auth.deleteUser(keep.user)).finished;
       await site.nextEvent('deleted');
+      await site.auth.reconcile();
     }, site);
     assert.ok(operations.some(({ ns }) => ns.endsWith('social_auth_events')));
     assert.deepEqual(scansIn(operations), []);
