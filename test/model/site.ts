@@ -13,9 +13,9 @@ import {
 } from 'durable-social-auth';
 import { google } from 'durable-social-auth/backends';
 import { associateByEmail, associateByProof, socialUser } from 'durable-social-auth/steps';
-import { startTestApp } from 'durable-social-auth/testing';
 import fc from 'fast-check';
 import mongoose from 'mongoose';
+import { startApp } from '../support/helpers.ts';
 import { freshnessRoutes } from '../support/proofs.ts';
 
 export const providers = ['red', 'blue'];
@@ -166,7 +166,7 @@ export async function startSite(drawn) {
     },
   });
   let connection;
-  const app = await startTestApp(
+  const app = await startApp(
     async ({ backend, mongoUrl, fetch }) => {
       connection = await mongoose.createConnection(mongoUrl).asPromise();
       return {

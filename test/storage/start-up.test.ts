@@ -5,11 +5,10 @@ import { github } from 'durable-social-auth/backends';
 import mongoose from 'mongoose';
 import { examineMongo } from '#dist/src/cli/checks/mongodb';
 import { loadApp, openApp } from '#dist/src/setup/app';
-
-const newUrl = () => process.env.SOCIAL_AUTH_MONGO_URL.replace(/[^/]*$/, `test-${randomUUID()}`);
+import { newDatabaseUrl } from '../support/databases.ts';
 
 async function setUp(t, { schemaOptions = {}, ...options } = {}) {
-  const connection = await mongoose.createConnection(newUrl(), options).asPromise();
+  const connection = await mongoose.createConnection(newDatabaseUrl(), options).asPromise();
   t.after(() => connection.dropDatabase().finally(() => connection.close()));
   const warnings = [];
   const config = {
@@ -63,7 +62,7 @@ test("the URL's serverSelectionTimeoutMS is kept", async (t) => {
     ['', 3000],
     ['?serverSelectionTimeoutMS=20000', 20_000],
   ]) {
-    const { storage } = await openApp({ ...config, connection: undefined, mongoUrl: newUrl() + query });
+    const { storage } = await openApp({ ...config, connection: undefined, mongoUrl: newDatabaseUrl() + query });
     t.after(() => storage.connection.dropDatabase().finally(storage.close));
     assert.equal(storage.connection.getClient().options.serverSelectionTimeoutMS, expected);
   }

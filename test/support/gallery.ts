@@ -1,8 +1,7 @@
 // Every built-in page and mail, each got as a person gets it, for Chromium to show.
 import { defaultPipeline, step } from 'durable-social-auth';
 import { discord, email, facebook, github, google, linkedin } from 'durable-social-auth/backends';
-import { startTestApp } from 'durable-social-auth/testing';
-import { gate, someone, waitOut } from './helpers.ts';
+import { gate, someone, startApp, waitOut } from './helpers.ts';
 import { comeBack, proveBy } from './link-proofs.ts';
 import { submit } from './pages.ts';
 import { anHourPasses, enrol, follow, freshnessRoutes } from './proofs.ts';
@@ -18,7 +17,7 @@ export async function startGallery(moreConfig = {}) {
   const held = gate();
   const slow = step(({ response }) => (response.slow ? held.pass() : undefined), { name: 'slow', timeout: '5m' });
   const keys = { clientId: 'id', clientSecret: 'secret' };
-  const app = await startTestApp(
+  const app = await startApp(
     ({ backend }) => ({
       backends: [
         backend('acme', { title: 'Acme ID' }),

@@ -5,12 +5,29 @@ import { startTestApp, type TestApp } from 'durable-social-auth/testing';
 import { Keyring } from '#dist/src/base/keyring';
 import { createClient } from '#dist/src/temporal/connection';
 import { runIdOf } from '#dist/src/web/runs/ids';
+import { borrowDatabase } from './databases.ts';
 
 type Start = Parameters<typeof startTestApp>;
 
+/** `startTestApp`, on a borrowed database where the servers are shared. */
+export async function startApp(...[given = {}, options]: Start) {
+  if (!process.env.SERVERS_ARE_SHARED) return startTestApp(given, options);
+  const { url: mongoUrl, giveBack } = await borrowDatabase();
+  const configure = async (tools) => {
+    const own = typeof given === 'function' ? await given({ ...tools, mongoUrl }) : given;
+    // A user model brings its own connection.
+    return own?.userModel ? own : { mongoUrl, ...own };
+  };
+  const app = await startTestApp(configure, options).catch((error) => {
+    giveBack();
+    throw error;
+  });
+  return { ...app, close: () => app.close().finally(giveBack) };
+}
+
 /** An app for one test. */
 export async function appFor(t, ...args: Start) {
-  const app = await startTestApp(...args);
+  const app = await startApp(...args);
   t.after(app.close);
   return app;
 }
@@ -19,7 +36,7 @@ export async function appFor(t, ...args: Start) {
 export function sharedApp(...args: Start) {
   const app = {} as TestApp;
   before(async () => {
-    Object.assign(app, await startTestApp(...args));
+    Object.assign(app, await startApp(...args));
   });
   after(() => app.close());
   return app;

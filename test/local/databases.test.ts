@@ -1,0 +1,24 @@
+import assert from 'node:assert/strict';
+import { test } from 'node:test';
+import { defaultMergePipeline } from 'durable-social-auth';
+import { startTestApp } from 'durable-social-auth/testing';
+import { appFor, loggedIn, startApp } from '../support/helpers.ts';
+
+async function contentsOf({ auth }) {
+  const contents = {};
+  for (const one of await auth.models.User.db.db.collections()) {
+    const indexes = (await one.indexes()).sort((index, other) => index.name.localeCompare(other.name));
+    contents[one.collectionName] = { indexes, documents: await one.find().toArray() };
+  }
+  return contents;
+}
+
+test('an app finds a database that has been used as it would find a new one', async (t) => {
+  const earlier = await startApp({ mergePipeline: defaultMergePipeline, keepHistory: '1d' });
+  await loggedIn(earlier).finally(earlier.close);
+  const later = await appFor(t, {}, { worker: false });
+  assert.equal(later.config.mongoUrl, earlier.config.mongoUrl);
+  const fresh = await startTestApp({}, { worker: false });
+  t.after(fresh.close);
+  assert.deepEqual(await contentsOf(later), await contentsOf(fresh));
+});
