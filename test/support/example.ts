@@ -2,7 +2,7 @@ import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { rm } from 'node:fs/promises';
 import { reservePort } from '#dist/src/local/ports';
-import { newDataDir } from './cli.ts';
+import { briefProcessFlags, newDataDir } from './cli.ts';
 
 const portVariables = [
   'PORT',
@@ -38,7 +38,7 @@ export async function startExample(moreEnv = {}, script = 'examples/start.ts') {
     uiUrl: `http://localhost:${ports.TEMPORAL_UI_PORT}`,
     async start() {
       example.output = '';
-      child = spawn(process.execPath, ['--import', 'tsx', script], { env, detached: true });
+      child = spawn(process.execPath, [...briefProcessFlags, '--import', 'tsx', script], { env, detached: true });
       await new Promise((resolve, reject) => {
         child.on('exit', () => reject(new Error(`The example stopped:\n${example.output}`)));
         for (const stream of [child.stdout, child.stderr]) {
