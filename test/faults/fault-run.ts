@@ -15,7 +15,7 @@ function tally(words) {
   return words.sort().reduce((counts, word) => Object.assign(counts, { [word]: (counts[word] ?? 0) + 1 }), {});
 }
 
-/** Sends `count` journeys through two web processes and two workers, and breaks something after every `faultEvery`. */
+/** Sends `count` journeys through web processes and workers, and breaks something after every `faultEvery`. */
 export async function faultRun({
   count,
   seed,
@@ -25,10 +25,11 @@ export async function faultRun({
   exchangeEarly = false,
   replicaSet = false,
   partialTtl = '30s',
+  processesOfEachKind = 2,
 }) {
   const cluster = await startCluster({
-    webs: 2,
-    workers: 2,
+    webs: processesOfEachKind,
+    workers: processesOfEachKind,
     replicaSet,
     settings: { partialTtl, responseTimeout: '5s', fuseSteps, exchangeEarly, ...accountFeatures },
     preload: withoutSafeguards ? 'without-safeguards' : undefined,

@@ -23,6 +23,7 @@ test('the fault run notices when safeguards are taken out', async () => {
     faultEvery: 10,
     withoutSafeguards: true,
     partialTtl: '3s',
+    processesOfEachKind: 1,
   });
   for (const promise of ['no orphan', 'no session that came back', 'no lost answer', 'no half-deleted user'])
     assert.ok(violations[promise].length > 0, promise);
