@@ -106,9 +106,11 @@ test('the samples of every page compile', async (t) => {
     assert.equal(await typeErrors(...program), '');
 });
 
-test('the samples of docs/testing.md pass, on servers of their own', async (t) => {
-  const { TEMPORAL_ADDRESS: _temporal, SOCIAL_AUTH_MONGO_URL: _mongo, ...env } = process.env;
-  for (const sample of writeSamples(t, 'docs/testing.md')) {
+test('the samples of docs/testing.md pass, the last on servers of its own and the others on shared ones', async (t) => {
+  const { TEMPORAL_ADDRESS: _temporal, SOCIAL_AUTH_MONGO_URL: _mongo, ...noServers } = process.env;
+  const samples = writeSamples(t, 'docs/testing.md');
+  for (const sample of samples) {
+    const env = sample === samples.at(-1) ? noServers : process.env;
     const { code, stderr } = await execute(process.execPath, ['--import', 'tsx', sample], { env });
     assert.equal(code, 0, stderr);
   }
