@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { after, before, test } from 'node:test';
-import axe from 'axe-core';
+import axe from 'axe-core/axe.min.js';
 import { defaultPipeline } from 'durable-social-auth';
 import { oidc } from 'durable-social-auth/backends';
 import { launchChromium } from '../support/chromium.ts';

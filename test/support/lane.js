@@ -7,6 +7,9 @@ import { pathToFileURL } from 'node:url';
 const messages = on(process, 'message');
 // By exiting, and not by the signal, it takes along the servers that its tests have started.
 for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, () => process.exit(1));
+// Before tsx, which would make them slower to load.
+await import('durable-social-auth/testing');
+await import('durable-social-auth/worker');
 // Not by `--import`, which would load it again into the thread of every worker.
 if (!process.features.typescript) (await import('tsx/esm/api')).register();
 // With no message, Node 20 parses the file for one. Under tsx that can block the process, and its workers, for a minute.
