@@ -6,3 +6,6 @@ history.transferProcessorMaxPollRPS:
   - value: 2000
 history.timerProcessorMaxTimeShift:
   - value: 50ms
+# Timers are then read more often than the default of 20 times a second, past which they stall for seconds.
+history.timerProcessorMaxPollRPS:
+  - value: 2000

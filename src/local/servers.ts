@@ -11,9 +11,11 @@ import { ServerProcess } from './process.js';
 import { mongoProgram, temporalProgram } from './programs.js';
 
 /** With the dev server's own defaults, every round trip takes 50 ms and every timer a second. */
-const temporalTuning = [
+export const temporalTuning = [
   'history.transferProcessorMaxPollRPS=2000',
   'history.timerProcessorMaxTimeShift="50ms"',
+  // Timers are then read more often than the default of 20 times a second, past which they stall for seconds.
+  'history.timerProcessorMaxPollRPS=2000',
   'matching.numTaskqueueReadPartitions=1',
   'matching.numTaskqueueWritePartitions=1',
 ];
